@@ -1,0 +1,48 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALLED := .venv/installed
+DEVELOPING := .venv/developing
+STUBS ?= client
+
+.PHONY: install demo test lint proto check-proto bench
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	$(BIN)/python -m haulplan_server.carrier.warm_up
+	touch $@
+
+$(DEVELOPING): $(INSTALLED)
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dask,dev]'
+	touch $@
+
+demo: $(INSTALLED)
+	mkdir -p build
+	$(BIN)/haulplan example chengdu > build/chengdu.json
+	$(BIN)/haulplan design build/chengdu.json --time-limit 120 --out build/design.json
+	$(BIN)/haulplan report build/design.json --out build/report.html
+
+test: $(DEVELOPING)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: $(DEVELOPING)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/buf lint proto
+
+proto: $(DEVELOPING)
+	PATH="$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc --proto_path=proto proto/haulplan/v1/*.proto \
+		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS)
+	PATH="$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc --proto_path=proto proto/haulplan/v1/service.proto \
+		--grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS)
+
+check-proto: $(DEVELOPING)
+	rm -rf build/stubs && mkdir -p build/stubs
+	$(MAKE) proto STUBS=build/stubs
+	diff --recursive --exclude=__init__.py --exclude=__pycache__ build/stubs/haulplan/v1 client/haulplan/v1
+
+bench: $(DEVELOPING)
+	$(BIN)/python -m benchmarks $(ARGS)
