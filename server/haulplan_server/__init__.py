@@ -1,0 +1,1 @@
+"""The haulplan server. Imports run one way: rpc, jobs, subsidy, carrier, model."""
