@@ -1,0 +1,48 @@
+"""What the relaxation says about a scheme, without an integer plan."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from haulplan_server.carrier.dual import FINE, ROUGH, Dual, Ladder
+from haulplan_server.carrier.orders import Estimate
+from haulplan_server.carrier.problem import Problem
+from haulplan_server.carrier.stopping import Stop
+from haulplan_server.model.arrays import Floats
+from haulplan_server.model.failures import no_plan_in_time
+from haulplan_server.model.network import NONE
+
+# From another scheme's prices. Fewer iterations than these leave estimates that a swarm learns to exploit.
+SCREENING: Ladder = ((0.12, 100), (0.04, 150))
+# Prices on pollution to try, in units of money for each unit of pollution.
+POLLUTION_PRICES = (0.03, 0.1, 0.3)
+
+
+def fractional_answer(problem: Problem, prices: Floats | None, stop: Stop) -> Estimate:
+    network, dual = problem.network, Dual(problem, prices)
+    dual.descend(ROUGH if prices is None else SCREENING, stop)
+    if stop():
+        raise no_plan_in_time()
+    spread = dual.spread()
+    arcs, trucks = spread.graph.arc, spread.trucks_by_arc()
+    paying = network.arcs.fee[arcs] != NONE
+    loads = np.bincount(network.arcs.fee[arcs][paying], trucks[paying], minlength=len(network.fee_tonnes))
+    return Estimate(float((network.arcs.pollution[arcs] * trucks).sum()), loads * network.fee_tonnes, dual.prices)
+
+
+def worst_case_pollution(problem: Problem, profit: float, stop: Stop) -> float:
+    """Proven: no plan with at least this profit pollutes more.
+
+    For any w > 0, cost - w x pollution is at least the dual's bound on it, and cost is at most -profit.
+    """
+    pollution, worst, prices = problem.network.arcs.pollution, math.inf, None
+    if not pollution.any():
+        return 0.0
+    exchange_rate = problem.unit / Problem.of_pollution(problem.network).unit
+    for share in POLLUTION_PRICES:
+        weight = share * exchange_rate
+        dual = Dual(replace(problem, costs=problem.costs - weight * pollution), prices)
+        dual.descend((*ROUGH, *FINE), stop)
+        worst, prices = min(worst, (-profit - dual.bound) / weight), dual.prices
+    return worst

@@ -1,0 +1,51 @@
+"""The best plan and the best bound of a solve so far."""
+
+import math
+from collections.abc import Callable
+from typing import Self
+
+from haulplan_server.carrier.problem import Problem
+from haulplan_server.model.arrays import Ints
+from haulplan_server.model.gap import relative_gap
+
+# Sums of thousands of costs differ by this much, relatively, with the order of adding.
+ROUNDING = 1e-9
+# SCIP's own tolerances leave this much of a gap open when it has proven the optimum.
+OPTIMAL_GAP = 1e-7
+
+
+class Incumbent:
+    """Calls `on_change` when either improves, and `on_pause` before the solver goes on to other work."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.flow: Ints | None = None
+        self.value = math.inf
+        self.bound = -math.inf
+        self.on_change: Callable[[Self], None] = lambda _: None
+        self.on_pause: Callable[[Self], None] = lambda _: None
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.value, self.bound) if self.flow is not None else math.inf
+
+    @property
+    def is_infeasible(self) -> bool:
+        return self.flow is None and self.bound == math.inf
+
+    def is_within(self, gap: float) -> bool:
+        return self.is_infeasible or self.gap <= max(gap, OPTIMAL_GAP)
+
+    def offer(self, flow: Ints, *, wins_ties: bool = False) -> None:
+        value = self.problem.value(flow)
+        margin = ROUNDING * (1 + abs(value)) * (-1 if wins_ties else 1)
+        if value < self.value - margin and self.problem.allows(flow):
+            if value < self.bound - 1e-6 * (1 + abs(value)):
+                raise AssertionError(f"A plan worth {value} beats the proven bound of {self.bound}.")
+            self.flow, self.value, self.bound = flow, value, min(self.bound, value)
+            self.on_change(self)
+
+    def prove(self, bound: float) -> None:
+        if (bound := min(bound, self.value)) > self.bound:
+            self.bound = bound
+            self.on_change(self)

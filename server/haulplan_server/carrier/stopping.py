@@ -1,0 +1,28 @@
+"""When work must end."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+
+@dataclass(frozen=True)
+class Stop:
+    """Call it to ask whether to stop."""
+
+    deadline: float
+    is_cancelled: Callable[[], bool]
+
+    @classmethod
+    def after(cls, seconds: float, is_cancelled: Callable[[], bool] = lambda: False) -> Self:
+        return cls(time.monotonic() + seconds, is_cancelled)
+
+    def __call__(self) -> bool:
+        return time.monotonic() >= self.deadline or self.is_cancelled()
+
+    @property
+    def seconds_left(self) -> float:
+        return max(0.0, self.deadline - time.monotonic())
+
+    def within(self, seconds: float) -> Self:
+        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
