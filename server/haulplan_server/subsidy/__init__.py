@@ -1,0 +1,1 @@
+"""The upper level: the fees that cut pollution for the least subsidy."""

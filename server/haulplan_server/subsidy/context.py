@@ -1,0 +1,50 @@
+"""What a study needs from whoever runs it."""
+
+import base64
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+from google.protobuf.message import Message
+
+from haulplan import v1
+from haulplan_server.carrier.orders import Answer, Executor
+from haulplan_server.model.failures import Kind, TaskError
+
+Checkpoint = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Context:
+    """`saved` is the last checkpoint passed to `save`, if the study was interrupted. Events passed with a
+    checkpoint are stored with it, so a study that resumes neither repeats nor loses them.
+    """
+
+    executor: Executor
+    is_cancelled: Callable[[], bool]
+    emit: Callable[[v1.Event], None]
+    save: Callable[[Checkpoint, v1.Event], None]
+    saved: Checkpoint | None = None
+
+
+def gather(futures: Iterable[Future[Answer]]) -> list[Answer | None]:
+    """Each answer, or None where the work was stopped before it had one."""
+    answers: list[Answer | None] = []
+    for future in list(futures):
+        try:
+            answers.append(future.result())
+        except TaskError as error:
+            if error.failure.kind not in (Kind.FAILURE_KIND_NO_PLAN_IN_TIME, Kind.FAILURE_KIND_CANCELLED):
+                raise
+            answers.append(None)
+    return answers
+
+
+def pack(message: Message) -> str:
+    """A message as text, for a checkpoint."""
+    return base64.b64encode(message.SerializeToString()).decode()
+
+
+def unpack(text: str) -> bytes:
+    return base64.b64decode(text)

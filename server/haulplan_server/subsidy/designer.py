@@ -1,0 +1,239 @@
+"""A fee design from start to end: baseline, swarm, refinement, confirmation."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from haulplan import v1
+from haulplan_server.carrier.orders import Effort, HighPointOrder, PlanOrder, WorstCaseOrder
+from haulplan_server.carrier.stopping import Stop
+from haulplan_server.model.arrays import Floats
+from haulplan_server.subsidy.carrier_model import UNKNOWN, CarrierModel, thorough
+from haulplan_server.subsidy.confirmation import confirm, favourite
+from haulplan_server.subsidy.context import Checkpoint, Context, gather, pack, unpack
+from haulplan_server.subsidy.fee_space import FeeSpace
+from haulplan_server.subsidy.indicators import add_worst_case, indicators, outcome
+from haulplan_server.subsidy.pool import Trial
+from haulplan_server.subsidy.refinement import refine
+from haulplan_server.subsidy.settings import DesignSettings
+from haulplan_server.subsidy.swarm import Swarm
+
+Phase, Reason = v1.Phase, v1.StopReason
+
+# The shares of the time limit by which each phase ends.
+HIGH_POINT_ENDS, SEARCH_ENDS, REFINEMENT_ENDS, FILLING_ENDS, CONFIRMATION_ENDS = 0.25, 0.55, 0.68, 0.78, 0.97
+SOLVES_PER_ITERATION = 2
+SOLVES_TO_FILL_FRONT = 24
+# Schemes nearer than this on the estimated front, scaled to a unit square, are not both solved.
+SPACING = 0.03
+ESTIMATE_MARGIN = 0.03
+
+
+class Designer:
+    def __init__(self, space: FeeSpace, settings: DesignSettings, context: Context) -> None:
+        self.space, self.settings, self.context = space, settings, context
+        self.day = space.day
+        self.carrier = CarrierModel(self.day, context.executor, settings.gap, settings.seed)
+        self.pool = self.carrier.pool
+        self.high_point: v1.Plan | None = None
+        self.hints: list[Floats] = []
+        self._started = time.monotonic() - (context.saved["seconds"] if context.saved else 0)
+        self._promoted: list[Floats] = []
+        self._announced = v1.FrontUpdate()
+        self._iterations = 0
+
+    def inherit(self, earlier: "Designer") -> None:
+        """Starts from another design's best schemes; on the same day, from its plans as well."""
+        if earlier.space.size == self.space.size:
+            front = earlier.pool.front()
+            self.hints = [trial.fees + self.space.highest - earlier.space.highest for trial in front[::2]]
+        if earlier.day is self.day:
+            self.carrier = earlier.carrier
+            self.pool, self.high_point = earlier.pool, earlier.high_point
+            del self.pool.trials[1:]
+
+    def run(self) -> v1.Design:
+        if self.context.saved:
+            self._restore(self.context.saved)
+        elif not self.pool.trials:
+            self._solve_baseline()
+        self._baseline_plan = self.pool.plan(self._baseline)
+        self._announce_front()
+        is_fixed = self.space.lowest == self.space.highest and np.all(self.space.market == self.space.lowest)
+        if self.space.size == 0 or is_fixed:
+            return self._conclude(Reason.STOP_REASON_NOTHING_TO_SEARCH)
+
+        swarm = self._search()
+        if not self.settings.is_paper:
+            self._refine(swarm)
+        if not self.context.is_cancelled():
+            self._enter(Phase.PHASE_CONFIRMING)
+            confirm(self._baseline, self.settings.goal, self.space, self.carrier, self._until(CONFIRMATION_ENDS))
+            self._announce_front()
+        if self.context.is_cancelled():
+            return self._conclude(Reason.STOP_REASON_CANCELLED)
+        if not swarm.is_finished:
+            return self._conclude(Reason.STOP_REASON_TIME_LIMIT)
+        return self._conclude(
+            Reason.STOP_REASON_CONVERGED if swarm.has_converged else Reason.STOP_REASON_ITERATION_LIMIT
+        )
+
+    @property
+    def _baseline(self) -> Trial:
+        return self.pool.trials[0]
+
+    def _until(self, share: float) -> Stop:
+        return Stop(self._started + share * self.settings.seconds, self.context.is_cancelled)
+
+    def _enter(self, phase: Phase.ValueType) -> None:
+        self.context.emit(v1.Event(phase=phase))
+
+    def _solve_baseline(self) -> None:
+        self._enter(Phase.PHASE_BASELINE)
+        submit, scenario = self.context.executor.submit, self.day.scenario
+        effort = thorough(self.settings.gap, self.settings.seed)
+        baseline = submit(PlanOrder(scenario, v1.Scheme(), effort), self._until(HIGH_POINT_ENDS))
+        high_point = submit(HighPointOrder(scenario, replace(effort, most_rounds=3)), self._until(HIGH_POINT_ENDS))
+        solved, cleanest = gather([baseline, high_point])
+        # Without a baseline there is no design, so it may take all the time that is left.
+        solved = solved or submit(PlanOrder(scenario, v1.Scheme(), Effort(1, effort.seed)), self._until(1)).result()
+        self.pool.add(self.space.market, solved.plan, is_confirmed=True)
+        self.carrier.solved += 1
+        self.high_point = cleanest and cleanest.plan
+
+    def _search(self) -> Swarm:
+        self._enter(Phase.PHASE_SEARCHING)
+        space, parameters, stop = self.space, self.settings.swarm, self._until(SEARCH_ENDS)
+        seeds = np.vstack([*self.hints[: parameters.particles // 3], space.seeds(parameters.particles // 2 + 1)])
+        swarm = Swarm(
+            parameters, space.lowest, space.highest, seeds[: 0 if self.settings.is_paper else None], self.settings.seed
+        )
+        if self.context.saved:
+            swarm.restore(self.context.saved["swarm"])
+        while not swarm.is_finished and not stop():
+            if self.settings.is_paper:
+                trials = self.carrier.solve(swarm.positions.copy(), stop)
+                objectives = np.array([self.pool.objectives(trial) if trial else UNKNOWN for trial in trials])
+            else:
+                objectives = self.carrier.gauge(space.posted(swarm.positions), stop)
+            if self.context.is_cancelled():
+                break  # A server that is stopping must not save half an iteration.
+            swarm.tell(objectives)
+            self._promote(swarm, SOLVES_PER_ITERATION, self._until(FILLING_ENDS))
+            self._announce_front()
+            self.context.save(self._checkpoint(swarm), v1.Event(iteration=self._progress(swarm)))
+        self._iterations = swarm.iteration
+        return swarm
+
+    def _promote(self, swarm: Swarm, count: int, stop: Stop) -> int:
+        """Solves the archived schemes that are furthest from any already solved, the cleanest first."""
+        archive = swarm.archive
+        if self.carrier.is_small or self.settings.is_paper or not len(archive.objectives):
+            return 0
+        span, chosen = np.maximum(np.ptp(archive.objectives, axis=0), 1e-9), []
+        for _ in range(count):
+            apart = (archive.objectives[:, None] - np.array([UNKNOWN, *self._promoted])) / span
+            distance = np.linalg.norm(apart, axis=2).min(axis=1)
+            row = 0 if distance[0] > SPACING else int(distance.argmax())
+            if distance[row] > SPACING:
+                self._promoted.append(archive.objectives[row])
+                chosen.append(self.space.posted(archive.positions[row]))
+        self.carrier.solve(chosen, stop)
+        return len(chosen)
+
+    def _refine(self, swarm: Swarm) -> None:
+        if self._until(FILLING_ENDS)() or not len(swarm.archive.objectives):
+            return
+        self._enter(Phase.PHASE_REFINING)
+        space, carrier, goal, stop = self.space, self.carrier, self.settings.goal, self._until(REFINEMENT_ENDS)
+        archived = space.posted(swarm.archive.positions)
+        market, *objectives = carrier.gauge(np.vstack([space.market, archived]), stop)
+        aims = [goal] if carrier.is_small else dict.fromkeys([goal, goal.with_margin(ESTIMATE_MARGIN)])
+        refined = []
+        for aim in aims if np.isfinite(market[0]) else ():
+            start = archived[min(range(len(archived)), key=lambda row: aim.rank(objectives[row], market))]
+            refined.append(refine(start, aim, space, carrier, stop))
+        stop = self._until(FILLING_ENDS)
+        carrier.solve(refined, stop)
+        self._announce_front()
+        batch = max(SOLVES_PER_ITERATION, min(self.context.executor.width, SOLVES_TO_FILL_FRONT))
+        for _ in range(SOLVES_TO_FILL_FRONT // batch):
+            if stop() or not self._promote(swarm, batch, stop):
+                break
+            self._announce_front()
+
+    def _progress(self, swarm: Swarm) -> v1.IterationProgress:
+        return v1.IterationProgress(
+            iteration=swarm.iteration,
+            iteration_limit=swarm.parameters.iterations,
+            schemes_screened=self.carrier.screened,
+            schemes_solved=self.carrier.solved,
+            least_pollution=self._announced.points[0].indicators.pollution,
+            front_size=len(self._announced.points),
+        )
+
+    def _front(self) -> list[Trial]:
+        """Thinned evenly to the archive's size."""
+        front = self.pool.front()
+        rows = np.linspace(0, len(front) - 1, min(len(front), self.settings.swarm.archive_size)).round()
+        return [front[int(row)] for row in rows]
+
+    def _announce_front(self) -> None:
+        update, baseline = v1.FrontUpdate(), self._baseline_plan.totals
+        for trial in self._front():
+            pollution, lost_revenue = self.pool.objectives(trial)
+            totals = v1.Totals(pollution=pollution, fee_revenue=-lost_revenue, profit=self.pool.profit(trial))
+            figures = indicators(totals, self.pool.gap(trial), baseline, None)
+            update.points.add(scheme=self.day.scheme(trial.fees), indicators=figures)
+        if update != self._announced:
+            self._announced = update
+            self.context.emit(v1.Event(front=update))
+
+    def _outcome(self, trial: Trial) -> v1.Outcome:
+        return outcome(self.day.scheme(trial.fees), self.pool.plan(trial), self._baseline_plan, self.high_point)
+
+    def _conclude(self, reason: Reason.ValueType) -> v1.Design:
+        chosen = favourite(self.pool.front(), self._baseline, self.settings.goal, self.carrier)
+        design = v1.Design(
+            baseline=self._baseline_plan,
+            high_point=self.high_point,
+            recommended=self._outcome(chosen),
+            front=map(self._outcome, self._front()),
+            confirmed=chosen.is_confirmed,
+            stop_reason=reason,
+            iterations=self._iterations,
+            schemes_screened=self.carrier.screened,
+            schemes_solved=self.carrier.solved,
+        )
+        figures = design.recommended.indicators
+        order = WorstCaseOrder(self.day.scenario, chosen.fees, design.recommended.plan.totals.profit)
+        (worst,) = gather([self.context.executor.submit(order, self._until(1))])
+        add_worst_case(figures, worst)
+        if self.space.size:
+            verdict = self.settings.goal.conclude(figures, design.front[0].indicators, self.day.scenario.currency)
+        else:
+            verdict = v1.Verdict.VERDICT_NO_FACILITY, "No facility takes any of the waste, so there is no fee to set."
+        design.verdict, design.statement = verdict
+        if reason in (Reason.STOP_REASON_CANCELLED, Reason.STOP_REASON_TIME_LIMIT):
+            design.statement += " The search was cut short, so a longer one may do better."
+        design.solve_seconds = time.monotonic() - self._started
+        return design
+
+    def _checkpoint(self, swarm: Swarm) -> Checkpoint:
+        trials = dict.fromkeys([self._baseline, *self._front()])
+        return {
+            "seconds": time.monotonic() - self._started,
+            "swarm": swarm.save(),
+            "counts": [self.carrier.screened, self.carrier.solved],
+            "promoted": [objectives.tolist() for objectives in self._promoted],
+            "trials": [[trial.fees.tolist(), pack(self.pool.plan(trial))] for trial in trials],
+            "high_point": self.high_point and pack(self.high_point),
+        }
+
+    def _restore(self, saved: Checkpoint) -> None:
+        self.carrier.screened, self.carrier.solved = saved["counts"]
+        self._promoted = [np.array(objectives) for objectives in saved["promoted"]]
+        for fees, plan in saved["trials"]:
+            self.pool.add(np.array(fees), v1.Plan.FromString(unpack(plan)), is_confirmed=not self.pool.trials)
+        self.high_point = saved["high_point"] and v1.Plan.FromString(unpack(saved["high_point"]))
