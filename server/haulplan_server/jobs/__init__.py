@@ -1,0 +1,1 @@
+"""Durable jobs, and the processes that work on them."""

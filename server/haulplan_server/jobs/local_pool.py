@@ -1,0 +1,234 @@
+"""Warm solver processes on this machine, each watched by a thread of the server."""
+
+import multiprocessing
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+import structlog
+
+from haulplan import v1
+from haulplan_server.carrier.orders import Answer, Listener, Order, Solved, unheard
+from haulplan_server.carrier.stopping import Stop
+from haulplan_server.jobs import metrics, worker
+from haulplan_server.model import failures
+
+log = structlog.get_logger()
+
+POLL_SECONDS = 0.05
+# A worker that has not answered this long after it should have stopped is killed.
+GRACE_SECONDS = 1.2
+MOST_ATTEMPTS = 3
+
+
+class WorkerLostError(Exception):
+    pass
+
+
+@dataclass(eq=False)
+class _Ticket:
+    order: Order[Any]
+    stop: Stop
+    listener: Listener
+    future: Future[Any]
+    draft: v1.Plan | None = None
+    attempts: int = 0
+
+    def settle_unfinished(self) -> None:
+        """Answers with the last plan that a worker sent, if there was one."""
+        cancelled = self.stop.is_cancelled()
+        if self.draft is None:
+            self.future.set_exception(failures.cancelled() if cancelled else failures.no_plan_in_time())
+            return
+        self.draft.stop_reason = (
+            v1.StopReason.STOP_REASON_CANCELLED if cancelled else v1.StopReason.STOP_REASON_TIME_LIMIT
+        )
+        self.future.set_result(Solved(self.draft))
+
+
+class _Worker:
+    def __init__(self, niceness: int, hang_seconds: float) -> None:
+        context = multiprocessing.get_context("spawn")
+        self._pipe, far_end = context.Pipe()
+        self.process = context.Process(target=worker.work, args=(far_end, niceness), daemon=True)
+        self.process.start()
+        far_end.close()
+        self._hang_seconds, self._heard = hang_seconds, time.monotonic()
+
+    def send(self, message: object) -> None:
+        # A stopped process would block a large write for ever.
+        watchdog = threading.Timer(self._hang_seconds, self.process.kill)
+        watchdog.start()
+        try:
+            self._pipe.send(message)
+        except OSError as cause:
+            raise WorkerLostError("its pipe closed") from cause
+        finally:
+            watchdog.cancel()
+
+    def receive(self, seconds: float) -> tuple[worker.Tag, Any]:
+        try:
+            if self._pipe.poll(seconds):
+                self._heard = time.monotonic()
+                tag, body = self._pipe.recv()
+                return tag, body
+        except (EOFError, OSError) as cause:
+            self.process.join(1)
+            raise WorkerLostError(f"it exited with code {self.process.exitcode}") from cause
+        if time.monotonic() - self._heard > self._hang_seconds:
+            raise WorkerLostError(f"it was silent for {self._hang_seconds:g} s")
+        return "alive", None
+
+    def end(self) -> None:
+        self.process.kill()
+        self.process.join()
+        self._pipe.close()
+
+
+class LocalPool:
+    """Starts processes as they are needed, up to `width`. One that crashes or hangs is replaced."""
+
+    def __init__(self, name: str, width: int, niceness: int, hang_seconds: float) -> None:
+        self.name, self.width, self._niceness, self._hang_seconds = name, width, niceness, hang_seconds
+        self._waiting: deque[_Ticket] = deque()
+        self._changed = threading.Condition()
+        self._keepers: list[threading.Thread] = []
+        self._busy = self._ready = self._failed_starts = 0
+        self._is_closed = False
+
+    def grow(self, count: int) -> None:
+        with self._changed:
+            while len(self._keepers) < min(count, self.width):
+                self._keepers.append(threading.Thread(target=self._keep, name=f"{self.name}-keeper", daemon=True))
+                self._keepers[-1].start()
+
+    def prepare(self, count: int, is_cancelled: Callable[[], bool]) -> None:
+        """Waits for a warm worker, so that no job's clock runs while kernels compile."""
+        self.grow(count)
+        failed_before = self._failed_starts
+        with self._changed:
+            while not (self._ready or is_cancelled()):
+                if self._failed_starts >= failed_before + MOST_ATTEMPTS:
+                    raise failures.internal("No solver process would start. The server's log has the cause.")
+                self._changed.wait(POLL_SECONDS)
+
+    def submit(self, order: Order[Answer], stop: Stop, listener: Listener = unheard) -> Future[Answer]:
+        ticket = _Ticket(order, stop, listener, Future())
+        with self._changed:
+            self._waiting.append(ticket)
+            self.grow(self._busy + len(self._waiting))
+            self._changed.notify_all()
+        return ticket.future
+
+    def close(self) -> None:
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+        for keeper in self._keepers:
+            keeper.join()
+
+    def _keep(self) -> None:
+        while not self._is_closed:
+            process = _Worker(self._niceness, self._hang_seconds)
+            try:
+                self._await_ready(process)
+                self._serve(process)
+            except WorkerLostError as cause:
+                metrics.WORKERS_LOST.labels(self.name).inc()
+                log.warning("worker_lost", pool=self.name, pid=process.process.pid, cause=str(cause))
+            finally:
+                process.end()
+
+    def _await_ready(self, process: _Worker) -> None:
+        try:
+            while not self._is_closed:
+                tag, body = process.receive(POLL_SECONDS)
+                if tag == "fault":
+                    raise WorkerLostError(body)
+                if tag == "ready":
+                    log.info("worker_ready", pool=self.name, pid=process.process.pid)
+                    return
+                self._settle_stopped()
+        except WorkerLostError:
+            self._failed_starts += 1
+            time.sleep(0.5)
+            raise
+
+    def _serve(self, process: _Worker) -> None:
+        """Returns when the pool closes, or the worker must be replaced."""
+        with self._changed:
+            self._ready += 1
+            self._changed.notify_all()
+        try:
+            while not self._is_closed:
+                self._settle_stopped()
+                with self._changed:
+                    self._changed.wait_for(lambda: self._waiting or self._is_closed, worker.HEARTBEAT_SECONDS / 2)
+                    ticket = self._waiting.popleft() if self._waiting else None
+                    self._busy += ticket is not None
+                if ticket is None:
+                    process.receive(0)
+                elif not self._attempt(process, ticket):
+                    return
+        finally:
+            with self._changed:
+                self._ready -= 1
+
+    def _attempt(self, process: _Worker, ticket: _Ticket) -> bool:
+        try:
+            return self._run(process, ticket)
+        except WorkerLostError as cause:
+            ticket.attempts += 1
+            if ticket.attempts == MOST_ATTEMPTS:
+                ticket.future.set_exception(
+                    failures.internal(f"The solver process was lost {MOST_ATTEMPTS} times: {cause}.")
+                )
+            else:
+                with self._changed:
+                    self._waiting.appendleft(ticket)
+                    self._changed.notify_all()
+            raise
+        finally:
+            with self._changed:
+                self._busy -= 1
+
+    def _run(self, process: _Worker, ticket: _Ticket) -> bool:
+        """Settles the ticket. Returns whether the worker is fit for another."""
+        process.send(worker.Assignment(ticket.order, ticket.stop.seconds_left, ticket.listener is not unheard))
+        started, stopped_at = time.monotonic(), None
+        while not self._is_closed and (stopped_at is None or time.monotonic() < stopped_at + GRACE_SECONDS):
+            match process.receive(POLL_SECONDS):
+                case "news", v1.Plan() as draft:
+                    ticket.draft = draft
+                case "news", progress:
+                    ticket.listener(progress)
+                case "answer", answer:
+                    ticket.future.set_result(answer)
+                case "refusal", refusal:
+                    ticket.future.set_exception(refusal)
+                case "fault", trace:
+                    log.error("solver_fault", pool=self.name, traceback=trace)
+                    ticket.future.set_exception(failures.internal(f"The solver failed: {trace.splitlines()[-1]}"))
+            if ticket.future.done():
+                metrics.WORKER_SECONDS.labels(self.name).inc(time.monotonic() - started)
+                return True
+            if stopped_at is None and ticket.stop():
+                stopped_at = time.monotonic()
+                if ticket.stop.is_cancelled():
+                    process.send(worker.CANCEL)
+            self._settle_stopped()
+        if ticket.draft is not None:
+            ticket.draft.solve_seconds = time.monotonic() - started
+        ticket.settle_unfinished()
+        return False
+
+    def _settle_stopped(self) -> None:
+        """An order that is stopped while it waits must not wait for a free worker to say so."""
+        with self._changed:
+            for ticket in [ticket for ticket in self._waiting if ticket.stop()]:
+                self._waiting.remove(ticket)
+                ticket.settle_unfinished()

@@ -1,0 +1,186 @@
+"""Takes jobs from their acceptance to their end, across restarts."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import structlog
+
+from haulplan import v1
+from haulplan_server.carrier.orders import Executor
+from haulplan_server.jobs import metrics
+from haulplan_server.jobs.admission import admit
+from haulplan_server.jobs.store import State, Store
+from haulplan_server.jobs.tasks import run_task
+from haulplan_server.model import failures
+from haulplan_server.model.checks.limits import require_within
+from haulplan_server.model.failures import TaskError
+from haulplan_server.subsidy.context import Checkpoint, Context
+
+log = structlog.get_logger()
+
+LONGEST_REQUEST_ID = 128
+STUDIES_AT_ONCE = 2
+SECONDS_BETWEEN_STORE_ATTEMPTS = 0.5
+
+
+class Pool(Executor, Protocol):
+    def prepare(self, count: int, is_cancelled: Callable[[], bool]) -> None:
+        """Readies up to so many workers, and waits for one."""
+
+    def close(self) -> None: ...
+
+
+@dataclass(eq=False)
+class _Live:
+    """`unstored` says why the job's ending is still only in memory."""
+
+    job: v1.Job
+    cancelled: threading.Event = field(default_factory=threading.Event)
+    is_claimed: bool = False
+    unstored: TaskError | None = None
+
+
+class Runner:
+    """Single plans have a pool and a queue of their own, so that none waits for a study."""
+
+    def __init__(
+        self, store: Store, plans: Pool, studies: Pool, most_queued: int, on_event: Callable[[str], None]
+    ) -> None:
+        self.store, self._most_queued, self._on_event = store, most_queued, on_event
+        plan_lane, study_lane = (ThreadPoolExecutor(plans.width), plans), (ThreadPoolExecutor(STUDIES_AT_ONCE), studies)
+        self._lanes = {
+            "plan": plan_lane,
+            "high_point": plan_lane,
+            "replan": plan_lane,
+            "evaluate": (ThreadPoolExecutor(STUDIES_AT_ONCE), studies),
+            "design": study_lane,
+            "sweep": study_lane,
+        }
+        self._plans = plans
+        self._live: dict[str, _Live] = {}
+        self._lock = threading.Lock()
+        self._is_draining, self._suspended = False, threading.Event()
+        metrics.JOBS_QUEUED.set_function(lambda: self._count(is_claimed=False))
+        metrics.JOBS_RUNNING.set_function(lambda: self._count(is_claimed=True))
+
+    def resume(self) -> None:
+        for job in self.store.unfinished():
+            log.info("job_resumed", job_id=job.id, kind=job.kind)
+            self._enqueue(job)
+
+    def submit(self, owner: str, request_id: str, task: v1.Task) -> v1.Job:
+        require_within("characters in request_id", len(request_id), LONGEST_REQUEST_ID)
+        if earlier := self.store.find_request(owner, request_id, task):
+            return earlier
+        admit(task)
+        with self._lock:
+            if earlier := self.store.find_request(owner, request_id, task):
+                return earlier
+            require_within("queued jobs", self._count(is_claimed=False) + 1, self._most_queued)
+            job = self.store.create(owner, request_id, task)
+            self._enqueue(v1.Job.FromString(job.SerializeToString()))
+        log.info("job_accepted", job_id=job.id, kind=job.kind, owner=owner, job_request_id=request_id)
+        return job
+
+    def cancel(self, job_id: str) -> None:
+        if live := self._live.get(job_id):
+            live.cancelled.set()
+            if self._claim(live):
+                # On its own thread, since storing the ending may have to wait for room on the disk.
+                threading.Thread(target=self._end, args=(live, None, failures.cancelled()), daemon=True).start()
+
+    def storage_error(self, job_id: str) -> TaskError | None:
+        live = self._live.get(job_id)
+        return live and live.unstored
+
+    def drain(self, seconds: float) -> None:
+        """Starts nothing more, lets running jobs finish for a while, and leaves the rest for the next start."""
+        self._is_draining, deadline = True, time.monotonic() + seconds
+        while self._count(is_claimed=True) and time.monotonic() < deadline:
+            time.sleep(0.02)
+        self._suspended.set()
+        for threads, _ in self._lanes.values():
+            threads.shutdown(cancel_futures=True)
+
+    def _count(self, *, is_claimed: bool) -> int:
+        return sum(live.is_claimed == is_claimed for live in list(self._live.values()))
+
+    def _enqueue(self, job: v1.Job) -> None:
+        live = self._live[job.id] = _Live(job)
+        if not self._is_draining:
+            self._lanes[job.kind][0].submit(self._run, live)
+
+    def _claim(self, live: _Live) -> bool:
+        with self._lock:
+            was_free, live.is_claimed = not live.is_claimed, True
+        return was_free
+
+    def _run(self, live: _Live) -> None:
+        if self._is_draining or not self._claim(live):
+            return
+        job, pool = live.job, self._lanes[live.job.kind][1]
+
+        def is_cancelled() -> bool:
+            return live.cancelled.is_set() or self._suspended.is_set()
+
+        def record(event: v1.Event, checkpoint: Checkpoint | None = None) -> None:
+            # A full disk costs a job its progress events, not its result.
+            with contextlib.suppress(TaskError):
+                if not self._suspended.is_set():
+                    self.store.append(job.id, event, checkpoint)
+                    self._on_event(job.id)
+
+        result, error = None, None
+        try:
+            pool.prepare(1 if pool is self._plans else pool.width, is_cancelled)
+            with contextlib.suppress(TaskError):
+                self.store.start(job)
+            log.info("job_started", job_id=job.id, kind=job.kind)
+            context = Context(
+                pool, is_cancelled, record, lambda saved, event: record(event, saved), self.store.checkpoint(job.id)
+            )
+            with metrics.SOLVE_SECONDS.labels(job.kind).time():
+                result = run_task(self.store.task(job.id), context)
+        except TaskError as refusal:
+            error = refusal
+        except Exception as fault:
+            log.exception("job_fault", job_id=job.id)
+            error = failures.internal(f"The server failed: {fault!r}")
+        if self._suspended.is_set() and not live.cancelled.is_set():
+            log.info("job_suspended", job_id=job.id)
+        else:
+            self._end(live, result, error)
+
+    def _end(self, live: _Live, result: v1.Result | None, error: TaskError | None) -> None:
+        job = live.job
+        job.state = State.JOB_STATE_FAILED if error else State.JOB_STATE_SUCCEEDED
+        if live.cancelled.is_set():
+            job.state = State.JOB_STATE_CANCELLED
+        if error:
+            job.failure.CopyFrom(error.failure)
+        while not self._store_ending(live, result):
+            if self._suspended.wait(SECONDS_BETWEEN_STORE_ATTEMPTS):
+                return
+        del self._live[job.id]
+        self._on_event(job.id)
+        state = State.Name(job.state).removeprefix("JOB_STATE_").lower()
+        metrics.JOBS_ENDED.labels(job.kind, state).inc()
+        if result is not None and result.HasField("plan"):
+            metrics.PLAN_GAP.labels(job.kind).observe(result.plan.gap)
+        log.info("job_ended", job_id=job.id, kind=job.kind, state=state, failure=job.failure.message or None)
+
+    def _store_ending(self, live: _Live, result: v1.Result | None) -> bool:
+        try:
+            self.store.finish(live.job, result)
+        except TaskError as cause:
+            if live.unstored is None:
+                log.error("job_not_stored", job_id=live.job.id, cause=str(cause))
+                live.unstored = failures.limit_exceeded(f"{cause} Job {live.job.id} is held until there is room.")
+                self._on_event(live.job.id)
+            return False
+        return True

@@ -1,0 +1,222 @@
+"""Jobs, their events and their results, in SQLite."""
+
+import contextlib
+import hashlib
+import json
+import sqlite3
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from haulplan import v1
+from haulplan_server.model.failures import error, invalid, limit_exceeded
+
+State = v1.JobState
+ENDED = (State.JOB_STATE_SUCCEEDED, State.JOB_STATE_FAILED, State.JOB_STATE_CANCELLED)
+
+# Entry n takes the schema from version n to n + 1. Released entries never change.
+MIGRATIONS = (
+    """
+    CREATE TABLE jobs (
+        number INTEGER PRIMARY KEY AUTOINCREMENT,
+        id TEXT NOT NULL UNIQUE,
+        owner TEXT NOT NULL,
+        request_id TEXT,
+        task_digest BLOB NOT NULL,
+        state INTEGER NOT NULL,
+        ended_at REAL,
+        job BLOB NOT NULL,
+        UNIQUE (owner, request_id)
+    );
+    CREATE INDEX jobs_by_state ON jobs (state);
+    CREATE TABLE payloads (
+        job_id TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        name TEXT NOT NULL,
+        data BLOB NOT NULL,
+        PRIMARY KEY (job_id, name)
+    );
+    CREATE TABLE events (
+        job_id TEXT NOT NULL REFERENCES jobs (id) ON DELETE CASCADE,
+        sequence INTEGER NOT NULL,
+        event BLOB NOT NULL,
+        PRIMARY KEY (job_id, sequence)
+    );
+    """,
+)
+
+
+class StoreError(Exception):
+    """The data directory cannot be used."""
+
+
+class Store:
+    """Each change is one transaction. Readers have their own connection, so they never wait for the disk."""
+
+    def __init__(self, directory: Path) -> None:
+        self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
+        self._path = directory / "jobs.sqlite3"
+        try:
+            directory.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._claim = _claim(directory)
+            self._writer = self._connect()
+            self._migrate()
+            self._reader = self._connect()
+        except (OSError, sqlite3.Error) as cause:
+            raise StoreError(f"Cannot use the data directory {directory}: {cause}") from cause
+
+    def close(self) -> None:
+        for connection in (self._reader, self._writer, self._claim):
+            connection.close()
+
+    def find_request(self, owner: str, request_id: str, task: v1.Task) -> v1.Job | None:
+        rows = self._read("SELECT job, task_digest FROM jobs WHERE owner = ? AND request_id = ?", owner, request_id)
+        if rows and rows[0][1] != _digest(task):
+            raise invalid([error("request_id", "Was used before for a different task.")])
+        return v1.Job.FromString(rows[0][0]) if rows else None
+
+    def create(self, owner: str, request_id: str, task: v1.Task) -> v1.Job:
+        kind = str(task.WhichOneof("kind"))
+        job = v1.Job(id=uuid.uuid4().hex, kind=kind, state=State.JOB_STATE_QUEUED, owner=owner, request_id=request_id)
+        job.scenario_name = getattr(task, kind).scenario.name[:200]
+        job.create_time.GetCurrentTime()
+        with self._transaction() as db:
+            db.execute(
+                "INSERT INTO jobs (id, owner, request_id, task_digest, state, job) VALUES (?, ?, ?, ?, ?, ?)",
+                (job.id, owner, request_id or None, _digest(task), job.state, job.SerializeToString()),
+            )
+            _put(db, job.id, "task", task.SerializeToString())
+            _append(db, job.id, v1.Event(phase=v1.Phase.PHASE_QUEUED))
+        return job
+
+    def start(self, job: v1.Job) -> None:
+        job.state = State.JOB_STATE_RUNNING
+        if not job.HasField("start_time"):
+            job.start_time.GetCurrentTime()
+        with self._transaction() as db:
+            _update(db, job)
+
+    def append(self, job_id: str, event: v1.Event, checkpoint: dict[str, Any] | None = None) -> None:
+        data = None if checkpoint is None else json.dumps(checkpoint).encode()
+        with self._transaction() as db:
+            _append(db, job_id, event)
+            if data is not None:
+                _put(db, job_id, "checkpoint", data)
+
+    def finish(self, job: v1.Job, result: v1.Result | None) -> None:
+        job.end_time.GetCurrentTime()
+        with self._transaction() as db:
+            db.execute("DELETE FROM payloads WHERE job_id = ?", (job.id,))
+            if result is not None:
+                _put(db, job.id, "result", result.SerializeToString())
+            _update(db, job)
+            _append(db, job.id, v1.Event(finished=job))
+
+    def delete(self, job_id: str) -> None:
+        with self._transaction() as db:
+            db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+
+    def expire(self, older_than_seconds: float) -> int:
+        with self._transaction() as db:
+            return db.execute("DELETE FROM jobs WHERE ended_at < ?", (time.time() - older_than_seconds,)).rowcount
+
+    def job(self, job_id: str) -> v1.Job | None:
+        rows = self._read("SELECT job FROM jobs WHERE id = ?", job_id)
+        return v1.Job.FromString(rows[0][0]) if rows else None
+
+    def page(self, owner: str | None, state: int, before: int, size: int) -> list[tuple[int, v1.Job]]:
+        """Newest first, each with the number to pass as `before` for those after it."""
+        rows = self._read(
+            "SELECT number, job FROM jobs WHERE number < ? AND (? IS NULL OR owner = ?) AND ? IN (0, state)"
+            " ORDER BY number DESC LIMIT ?",
+            *(before, owner, owner, state, size),
+        )
+        return [(number, v1.Job.FromString(job)) for number, job in rows]
+
+    def unfinished(self) -> list[v1.Job]:
+        rows = self._read("SELECT job FROM jobs WHERE ended_at IS NULL ORDER BY number")
+        return [v1.Job.FromString(job) for (job,) in rows]
+
+    def events(self, job_id: str, after: int, most: int) -> list[v1.Event]:
+        query = "SELECT event FROM events WHERE job_id = ? AND sequence > ? ORDER BY sequence LIMIT ?"
+        return [v1.Event.FromString(event) for (event,) in self._read(query, job_id, after, most)]
+
+    def task(self, job_id: str) -> v1.Task:
+        return v1.Task.FromString(self._payload(job_id, "task"))
+
+    def checkpoint(self, job_id: str) -> dict[str, Any] | None:
+        data = self._payload(job_id, "checkpoint")
+        return dict(json.loads(data)) if data else None
+
+    def attach_result(self, job: v1.Job) -> None:
+        if data := self._payload(job.id, "result"):
+            job.result.ParseFromString(data)
+
+    def _payload(self, job_id: str, name: str) -> bytes:
+        # Payloads run to megabytes, which would hold up every other reader.
+        with contextlib.closing(self._connect()) as db:
+            row = db.execute("SELECT data FROM payloads WHERE job_id = ? AND name = ?", (job_id, name)).fetchone()
+        return bytes(row[0]) if row else b""
+
+    def _read(self, query: str, *values: object) -> list[Any]:
+        with self._read_lock:
+            return self._reader.execute(query, values).fetchall()
+
+    @contextlib.contextmanager
+    def _transaction(self) -> Iterator[sqlite3.Connection]:
+        try:
+            with self._write_lock, self._writer:
+                yield self._writer
+        except sqlite3.OperationalError as cause:
+            if cause.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+                raise
+            raise limit_exceeded(
+                f"The server's disk is full or failing ({cause}). Nothing stored was harmed."
+            ) from cause
+
+    def _connect(self) -> sqlite3.Connection:
+        connection = sqlite3.connect(self._path, check_same_thread=False)
+        connection.execute("PRAGMA foreign_keys = ON")
+        return connection
+
+    def _migrate(self) -> None:
+        (version,) = self._writer.execute("PRAGMA user_version").fetchone()
+        if version > len(MIGRATIONS):
+            raise StoreError(f"{self._path} has schema version {version}, from a later haulplan. Upgrade to open it.")
+        self._writer.execute("PRAGMA journal_mode = WAL")
+        for number, script in enumerate(MIGRATIONS[version:], version + 1):
+            self._writer.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+
+
+def _claim(directory: Path) -> sqlite3.Connection:
+    """A lock that the system releases however the process ends. Two servers would both run every job."""
+    claim = sqlite3.connect(directory / "lock", timeout=1, check_same_thread=False)
+    try:
+        claim.execute("BEGIN EXCLUSIVE")
+    except sqlite3.OperationalError as cause:
+        if cause.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+            raise
+        raise StoreError(f"Another server is using the data directory {directory}.") from cause
+    return claim
+
+
+def _digest(task: v1.Task) -> bytes:
+    return hashlib.sha256(task.SerializeToString(deterministic=True)).digest()
+
+
+def _put(db: sqlite3.Connection, job_id: str, name: str, data: bytes) -> None:
+    db.execute("INSERT OR REPLACE INTO payloads VALUES (?, ?, ?)", (job_id, name, data))
+
+
+def _update(db: sqlite3.Connection, job: v1.Job) -> None:
+    values = (job.state, time.time() if job.state in ENDED else None, job.SerializeToString(), job.id)
+    db.execute("UPDATE jobs SET state = ?, ended_at = ?, job = ? WHERE id = ?", values)
+
+
+def _append(db: sqlite3.Connection, job_id: str, event: v1.Event) -> None:
+    (last,) = db.execute("SELECT coalesce(max(sequence), 0) FROM events WHERE job_id = ?", (job_id,)).fetchone()
+    event.job_id, event.sequence = job_id, last + 1
+    event.time.GetCurrentTime()
+    db.execute("INSERT INTO events VALUES (?, ?, ?)", (job_id, event.sequence, event.SerializeToString()))

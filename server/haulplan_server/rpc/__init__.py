@@ -1,0 +1,1 @@
+"""The gRPC edge: servicer, authentication, settings and start-up."""

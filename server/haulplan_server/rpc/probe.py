@@ -1,0 +1,32 @@
+"""A container's health check: exits with 0 if the server that the HAULPLAN_ variables describe is serving."""
+
+import os
+import socket
+import sys
+
+import grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from haulplan_server.rpc.settings import Settings, split_address
+
+TIMEOUT_SECONDS = 3
+
+
+def is_serving() -> bool:
+    host, port = split_address(os.environ.get("HAULPLAN_ADDRESS", Settings.address))
+    host = "127.0.0.1" if host in ("0.0.0.0", "::") else host
+    try:
+        if os.environ.get("HAULPLAN_TLS_CERT"):
+            # The probe has no certificate to show, nor a name to verify, so it settles for an open port.
+            socket.create_connection((host, port), TIMEOUT_SECONDS).close()
+            return True
+        target = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        with grpc.insecure_channel(target, [("grpc.enable_http_proxy", 0)]) as channel:
+            reply = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(), timeout=TIMEOUT_SECONDS)
+    except (OSError, grpc.RpcError):
+        return False
+    return bool(reply.status == health_pb2.HealthCheckResponse.SERVING)
+
+
+if __name__ == "__main__":
+    sys.exit(not is_serving())
