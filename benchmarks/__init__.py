@@ -1,0 +1,1 @@
+"""Measurements of speed, quality and memory. See docs/benchmarks.md."""

@@ -1,0 +1,119 @@
+"""Synthetic cities with the paper's parameters. Running this module rewrites the packaged examples."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+import haulplan
+from haulplan import v1
+from haulplan._importing.defaults import BAYS, paper_scenario
+
+Kind = v1.SiteKind
+CENTRE = (30.56, 104.27)
+KM_PER_DEGREE = 111.2
+SYNTHETIC = "The geography is synthetic."
+
+
+def city(seed: int, scale: int = 1) -> v1.Scenario:
+    """`scale` times the paper's sites and trucks, at the same density."""
+    scenario = _scatter(
+        seed, {"P": 3 * scale, "S": 17 * scale, "D": 10 * scale}, side_km=17 * math.sqrt(scale), tonnes=900
+    )
+    scenario.name, scenario.description = f"city-x{scale}-seed{seed}", SYNTHETIC
+    scenario.rules.ignore_depot_legs = True
+    for fleet in scenario.fleets:
+        fleet.truck_count *= scale
+    return scenario
+
+
+def chengdu() -> v1.Scenario:
+    scenario = city(seed=2025)
+    scenario.name = "chengdu"
+    scenario.description = f"The parameters of the paper's Chengdu case. {SYNTHETIC} Its figures are not the paper's."
+    return scenario
+
+
+def small(seed: int = 3) -> v1.Scenario:
+    scenario = _scatter(seed, {"P": 2, "S": 3, "D": 1}, side_km=9, tonnes=60)
+    scenario.name, scenario.description = "small", f"A morning's work for a few trucks. {SYNTHETIC}"
+    scenario.horizon.interval_count = 18
+    for site in scenario.sites[1:]:
+        site.trucks_per_interval = 1
+    for fleet, count, cost in zip(scenario.fleets, (3, 5), (220, 180), strict=True):
+        fleet.truck_count, fleet.fixed_cost = count, cost
+    return scenario
+
+
+def with_dispatch_rules(scenario: v1.Scenario) -> v1.Scenario:
+    """Adds a second depot with half of the diesel trucks, a lunch closure, waiting and two rush hours."""
+    day = v1.Scenario()
+    day.CopyFrom(scenario)
+    depot = next(site for site in day.sites if site.kind == Kind.SITE_KIND_DEPOT)
+    twin = day.sites.add(id="east-depot", kind=depot.kind)
+    beside = max(day.sites[:-1], key=lambda site: site.location.longitude)
+    twin.location.CopyFrom(beside.location)
+    if day.travel.rows:
+        column = list(day.sites).index(beside)
+        for row in day.travel.rows:
+            row.distances_km.append(row.distances_km[column])
+        same_place = next(row for row in day.travel.rows if row.from_site_id == beside.id)
+        day.travel.rows.add(from_site_id=twin.id, distances_km=same_place.distances_km)
+    for fleet in day.fleets:
+        fleet.depot_id = depot.id
+    diesel, east = day.fleets[-1], day.fleets.add()
+    diesel.truck_count //= 2
+    east.CopyFrom(diesel)
+    east.id, east.depot_id = f"{diesel.id}-east", twin.id
+
+    day.rules.allow_waiting, day.rules.ignore_depot_legs = True, False
+    day.travel.speed_periods.add(start="08:00", end="09:30", speed_kmh=20)
+    day.travel.speed_periods.add(start="16:30", end="18:30", speed_kmh=20)
+    for site in day.sites:
+        if site.kind == Kind.SITE_KIND_PROCESSING:
+            site.trucks_per_interval += 1
+            site.opening_hours.extend(
+                [v1.TimeSpan(start="08:00", end="12:00"), v1.TimeSpan(start="13:00", end="18:00")]
+            )
+    return day
+
+
+def dispatch() -> v1.Scenario:
+    base = _scatter(11, {"P": 2, "S": 6, "D": 3}, side_km=14, tonnes=300)
+    base.fleets[0].truck_count, base.fleets[0].range_km, base.fleets[1].truck_count = 6, 120, 20
+    day = with_dispatch_rules(base)
+    day.name, day.description = (
+        "dispatch",
+        f"Two depots, a lunch closure, rush hours and a low-emission zone. {SYNTHETIC}",
+    )
+    day.rules.pay_listed_tonnes_only, day.rules.unserved_penalty_per_tonne = True, 40
+    day.fleets[2].shift.CopyFrom(v1.TimeSpan(start="08:00", end="16:00"))
+    day.sites[1].capacity_tonnes = 600
+    day.sites[3].allowed_fleet_ids.append("electric")
+    return day
+
+
+def _scatter(seed: int, counts: dict[str, int], side_km: float, tonnes: float) -> v1.Scenario:
+    random, scenario = np.random.default_rng(seed), paper_scenario()
+    kinds = {"P": Kind.SITE_KIND_PROCESSING, "S": Kind.SITE_KIND_PRODUCTION, "D": Kind.SITE_KIND_BACKFILL}
+    scenario.sites.add(
+        id="depot", kind=Kind.SITE_KIND_DEPOT, location=v1.Location(latitude=CENTRE[0], longitude=CENTRE[1])
+    )
+    for letter, count in counts.items():
+        for n in range(count):
+            north, east = random.uniform(-0.5, 0.5, 2) * side_km / KM_PER_DEGREE
+            site = scenario.sites.add(
+                id=f"{letter}{n + 1}", kind=kinds[letter], trucks_per_interval=BAYS[kinds[letter]]
+            )
+            site.location.latitude = round(CENTRE[0] + north, 5)
+            site.location.longitude = round(CENTRE[1] + east / math.cos(math.radians(CENTRE[0])), 5)
+            if letter == "P":
+                site.pollution_per_tonne = (0.2, 0.6, 0.4)[n % 3]
+            else:
+                site.tonnes = round(random.normal(tonnes, tonnes / 9))
+    return scenario
+
+
+if __name__ == "__main__":
+    for example in (small(), chengdu(), dispatch()):
+        haulplan.write_json(example, Path(haulplan.__file__).parent / "_examples" / f"{example.name}.json")

@@ -1,0 +1,1 @@
+"""Scenario, scheme and result files."""

@@ -1,0 +1,68 @@
+"""Text from bytes, however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from haulplan.errors import FileError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# Western words have an accent here and there. Another script read as Western has nothing else.
+_ACCENT_RUN = re.compile(r"[^\x00-\x7f]{4}")
+_LONE_CHARACTER = re.compile(r"(?<=[A-Za-z])[^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00-\x7f])[^\x00-\x7f](?=[a-z])")
+
+
+class Decoded(NamedTuple):
+    """`guess` names the encoding if nothing in the file marked it."""
+
+    text: str
+    guess: str | None = None
+
+
+def decode(data: bytes, source: Path, encoding: str | None = None) -> Decoded:
+    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if marked is None and data[:400].count(0) > len(data[:400]) / 8:
+        marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"
+    try:
+        return Decoded(data.decode(marked or encoding or "utf-8").lstrip("\ufeff"))
+    except LookupError:
+        raise FileError(f'There is no encoding called "{encoding}".') from None
+    except UnicodeDecodeError as cause:
+        if marked or encoding:
+            raise FileError(f"{source} is not valid {marked or encoding}, at byte {cause.start}.") from None
+    return _guess(data, source)
+
+
+def _guess(data: bytes, source: Path) -> Decoded:
+    western, chinese = (_try(data, name) for name in ("cp1252", "gb18030"))
+    if western is not None and _ACCENT_RUN.search(western):
+        western = None
+    if chinese is not None:
+        wide = [character for character in chinese if not character.isascii()]
+        rare = sum(not character.encode("gb2312", errors="ignore") for character in wide)
+        if rare + len(_LONE_CHARACTER.findall(chinese)) * (western is not None) < len(wide) / 2:
+            return Decoded(chinese, "GB18030")
+    if western is not None:
+        return Decoded(western, "Windows-1252")
+
+    import charset_normalizer
+
+    likely = charset_normalizer.from_bytes(data).best()
+    hint = f" It may be {likely.encoding}." if likely else ""
+    raise FileError(
+        f"{source} is not in UTF-8, UTF-16, GB18030 or Windows-1252.{hint} Save it as UTF-8, or name its encoding."
+    )
+
+
+def _try(data: bytes, encoding: str) -> str | None:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return None

@@ -1,0 +1,11 @@
+"""Users' text, made safe to show."""
+
+import re
+
+# Control codes, overrides of writing direction, and what XML cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+
+
+def printable(text: str) -> str:
+    """Shows each such character as its escape, so that two different names never look alike."""
+    return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -1,0 +1,1 @@
+"""Builds scenarios from spreadsheets, maps and routing servers."""

@@ -1,0 +1,1 @@
+"""Results for people: summaries, reports and exports."""

@@ -1,0 +1,122 @@
+"""The geometry of line and scatter charts. The templates draw it as SVG."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from haulplan import v1
+from haulplan._reporting.summary import sweep_label
+
+WIDTH, HEIGHT = 520, 320
+LEFT, RIGHT, TOP, BOTTOM = 72, 24, 14, 46
+COLOURS = ("#0b7a75", "#c8571b", "#4059ad", "#a23b72", "#7a6a00", "#5c6670")
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+    tip: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """A `level` is a horizontal line at its one point's height; a `flag` is a large marker."""
+
+    label: str
+    points: list[Point]
+    colour: str
+    style: Literal["line", "steps", "flag", "level"] = "line"
+
+
+class Axis:
+    def __init__(self, label: str, values: Iterable[float], start: float, end: float) -> None:
+        known = [value for value in values if math.isfinite(value)] or [0.0]
+        low, high = min(known), max(known)
+        rough = (high - low or abs(high) or 1) / 5
+        power = 10.0 ** math.floor(math.log10(rough))
+        step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= rough)
+        first = math.floor(low / step)
+        steps = range(first, max(math.ceil(high / step), first + 1) + 1)
+        self.label, self._start, self._end = label, start, end
+        self._low, self._high = steps[0] * step, steps[-1] * step
+        decimals = max(0, -math.floor(math.log10(step)))
+        self.ticks = [(self.at(n * step), f"{n * step:z,.{decimals}f}") for n in steps]
+
+    def at(self, value: float) -> float:
+        return round(self._start + (value - self._low) / (self._high - self._low) * (self._end - self._start), 1)
+
+
+class Chart:
+    width, height = WIDTH, HEIGHT
+    left, right, top, bottom = LEFT, WIDTH - RIGHT, TOP, HEIGHT - BOTTOM
+
+    def __init__(self, title: str, x_label: str, y_label: str, series: list[Series]) -> None:
+        self.title, self.series = title, [each for each in series if each.points]
+        self.x = Axis(
+            x_label, (p.x for s in self.series if s.style != "level" for p in s.points), self.left, self.right
+        )
+        self.y = Axis(y_label, (p.y for s in self.series for p in s.points), self.bottom, self.top)
+
+    def path(self, series: Series) -> str:
+        first, *rest = [(self.x.at(point.x), self.y.at(point.y)) for point in series.points]
+        if series.style == "level":
+            return f"M{self.left} {first[1]}H{self.right}"
+        moves = (f"H{x}V{y}" if series.style == "steps" else f"L{x} {y}" for x, y in rest)
+        return f"M{first[0]} {first[1]}{''.join(moves)}"
+
+
+def progress_chart(plan: v1.Plan) -> Chart | None:
+    points = [
+        Point(p.elapsed_seconds, 100 * p.gap, f"{p.gap:.2%} at {p.elapsed_seconds:.1f} s")
+        for p in plan.history
+        if p.HasField("gap")
+    ]
+    if not points:
+        return None
+    points.append(Point(max(plan.solve_seconds, points[-1].x), 100 * plan.gap, f"{plan.gap:.2%} at the end"))
+    series = [Series("Proven gap", points, COLOURS[0], "steps"), Series("Optimal", [Point(0, 0)], COLOURS[5], "level")]
+    return Chart("Gap against time", "Seconds", "Gap (%)", series)
+
+
+def front_chart(design: v1.Design) -> Chart:
+    def point(outcome: v1.Outcome) -> Point:
+        figures = outcome.indicators
+        return Point(
+            figures.subsidy, figures.pollution, f"Pollution {figures.pollution:,.0f} for {figures.subsidy:,.0f}"
+        )
+
+    high_point = [Point(0, design.high_point.totals.pollution)] * design.HasField("high_point")
+    series = [
+        Series("Best schemes found", [point(outcome) for outcome in reversed(design.front)], COLOURS[0], "steps"),
+        Series("Market fee (baseline)", [Point(0, design.baseline.totals.pollution, "Market fee")], COLOURS[5], "flag"),
+        Series("Recommended", [point(design.recommended)], COLOURS[1], "flag"),
+        Series("Cleanest plan (high point)", high_point, COLOURS[2], "level"),
+    ]
+    return Chart(
+        "What each subsidy buys: the Pareto front", f"Subsidy {_in(design.scenario)}", "Pollution index", series
+    )
+
+
+def sweep_charts(sweep: v1.Sweep) -> list[Chart]:
+    rows = sorted((row for row in sweep.rows if row.HasField("recommended")), key=lambda row: row.value)
+
+    def line(label: str, colour: int, values: Iterable[float]) -> Series:
+        points = [Point(row.value, y, f"{row.value:g}: {y:,.0f}") for row, y in zip(rows, values, strict=True)]
+        return Series(label, points, COLOURS[colour])
+
+    totals = [row.recommended.plan.totals for row in rows]
+    pollution = [
+        line("Recommended fees", 0, (each.pollution for each in totals)),
+        line("Market fee", 5, (row.baseline.pollution for row in rows)),
+    ]
+    revenue = [line("City's fee revenue", 2, (each.fee_revenue for each in totals))]
+    profit = [line("Carrier's profit", 1, (each.profit for each in totals))]
+    return [
+        Chart("Pollution", sweep_label(sweep), "Pollution index", pollution),
+        Chart("Fee revenue and profit", sweep_label(sweep), f"Money {_in(sweep.scenario)}", revenue + profit),
+    ]
+
+
+def _in(scenario: v1.Scenario) -> str:
+    return f"({scenario.currency})" if scenario.currency else ""

@@ -1,0 +1,158 @@
+"""The asyncio client. It offers what the blocking one does, under the same names."""
+
+import asyncio
+import contextlib
+import uuid
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Coroutine
+from dataclasses import dataclass
+from typing import Any, Concatenate, Generic, Self, cast
+
+import grpc
+
+from haulplan import tasks, v1
+from haulplan._files.documents import AnyResult
+from haulplan._sdk.client import Options, Response, Result
+from haulplan._sdk.connection import CALL_SECONDS, RETRY_SECONDS, Connection, Tls, describe_as
+from haulplan._sdk.failures import result_of
+from haulplan.tasks import Result_co, Work
+from haulplan.v1.service_pb2_grpc import HaulplanServiceStub
+
+
+def _waiting(
+    builder: Callable[Options, Work[Result]],
+) -> Callable[Concatenate["AsyncClient", Options], Coroutine[Any, Any, Result]]:
+    async def method(self: "AsyncClient", /, *args: Options.args, **kwargs: Options.kwargs) -> Result:
+        return await self.run(builder(*args, **kwargs))
+
+    describe_as(method, builder)
+    return method
+
+
+class AsyncClient:
+    """As `Client`. Make it inside the event loop; starting an embedded server blocks that for a moment."""
+
+    def __init__(
+        self,
+        address: str | None = None,
+        *,
+        token: str | None = None,
+        tls: Tls | None = None,
+        reconnect_seconds: float = 60,
+    ) -> None:
+        link = self._link = Connection(address, token, tls, reconnect_seconds)
+        if link.credentials:
+            self._channel = grpc.aio.secure_channel(link.address, link.credentials, link.options)
+        else:
+            self._channel = grpc.aio.insecure_channel(link.address, link.options)
+        self._stub = HaulplanServiceStub(self._channel)
+
+    plan = _waiting(tasks.plan)
+    high_point = _waiting(tasks.high_point)
+    replan = _waiting(tasks.replan)
+    evaluate = _waiting(tasks.evaluate)
+    design = _waiting(tasks.design)
+    sweep_fee_range = _waiting(tasks.sweep_fee_range)
+    sweep_fleet_size = _waiting(tasks.sweep_fleet_size)
+
+    async def check(self, scenario: v1.Scenario, scheme: v1.Scheme | None = None) -> v1.CheckScenarioResponse:
+        return await self._call(self._stub.CheckScenario, v1.CheckScenarioRequest(scenario=scenario, scheme=scheme))
+
+    async def audit(
+        self, scenario: v1.Scenario, plan: v1.Plan, scheme: v1.Scheme | None = None
+    ) -> v1.AuditPlanResponse:
+        return await self._call(self._stub.AuditPlan, v1.AuditPlanRequest(scenario=scenario, plan=plan, scheme=scheme))
+
+    async def run(self, work: Work[Result], *, timeout: float | None = None) -> Result:
+        async with self._owning(await self.submit(work)) as job:
+            return await job.result(timeout=timeout)
+
+    async def stream(self, work: Work[AnyResult]) -> AsyncGenerator[v1.Event, None]:
+        async with self._owning(await self.submit(work)) as job, contextlib.aclosing(job.events()) as events:
+            async for event in events:
+                if event.HasField("finished"):
+                    result_of(event.finished)
+                yield event
+
+    async def submit(self, work: Work[Result], *, request_id: str | None = None) -> "AsyncJobHandle[Result]":
+        request = v1.SubmitJobRequest(task=work.task, request_id=request_id or uuid.uuid4().hex)
+        return AsyncJobHandle(self, (await self._call(self._stub.SubmitJob, request)).job.id)
+
+    def job(self, job_id: str) -> "AsyncJobHandle[AnyResult]":
+        return AsyncJobHandle(self, job_id)
+
+    async def jobs(self, *, state: v1.JobState.ValueType | None = None, page_size: int = 0) -> AsyncIterator[v1.Job]:
+        request = v1.ListJobsRequest(state=state, page_size=page_size)
+        while True:
+            page = await self._call(self._stub.ListJobs, request)
+            for job in page.jobs:
+                yield job
+            if not page.next_page_token:
+                return
+            request.page_token = page.next_page_token
+
+    async def close(self) -> None:
+        await self._channel.close()
+        await asyncio.to_thread(self._link.close)
+
+    async def __aenter__(self) -> Self:
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self.close()
+
+    @contextlib.asynccontextmanager
+    async def _owning(self, job: "AsyncJobHandle[Result]") -> AsyncIterator["AsyncJobHandle[Result]"]:
+        try:
+            yield job
+        except BaseException:
+            with contextlib.suppress(grpc.RpcError, grpc.aio.UsageError):
+                await self._stub.CancelJob(v1.CancelJobRequest(job_id=job.id), timeout=2, metadata=self._link.metadata)
+            raise
+
+    async def _call(self, method: Callable[..., Awaitable[Response]], request: Any) -> Response:
+        patience = self._link.patience()
+        while True:
+            with patience.attempt():
+                response = await method(request, timeout=CALL_SECONDS, metadata=self._link.metadata)
+                patience.heard()
+                return response
+            await asyncio.sleep(RETRY_SECONDS)
+
+
+@dataclass(frozen=True)
+class AsyncJobHandle(Generic[Result_co]):
+    _client: AsyncClient
+    id: str
+
+    async def get(self, *, include_result: bool = False) -> v1.Job:
+        request = v1.GetJobRequest(job_id=self.id, include_result=include_result)
+        return (await self._client._call(self._client._stub.GetJob, request)).job
+
+    async def events(self, *, after: int = 0, timeout: float | None = None) -> AsyncGenerator[v1.Event, None]:
+        link = self._client._link
+        patience = link.patience(timeout)
+        while True:
+            request = v1.WatchJobRequest(job_id=self.id, after_sequence=after)
+            call = self._client._stub.WatchJob(request, timeout=patience.seconds_left, metadata=link.metadata)
+            try:
+                with patience.attempt():
+                    async for response in call:
+                        patience.heard()
+                        if response.event.sequence:
+                            after = response.event.sequence
+                            yield response.event
+                    return
+            finally:
+                call.cancel()
+            await asyncio.sleep(RETRY_SECONDS)
+
+    async def result(self, *, timeout: float | None = None) -> Result_co:
+        async for event in self.events(timeout=timeout):
+            last = event
+        return cast(Result_co, result_of(last.finished))
+
+    async def cancel(self) -> None:
+        await self._client._call(self._client._stub.CancelJob, v1.CancelJobRequest(job_id=self.id))
+
+    async def delete(self) -> None:
+        await self._client._call(self._client._stub.DeleteJob, v1.DeleteJobRequest(job_id=self.id))

@@ -1,0 +1,61 @@
+"""A private server in a child process, for people who have none."""
+
+import importlib.util
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+from typing import Self
+
+from haulplan.errors import ServerUnavailableError
+
+SERVER_PACKAGE = "haulplan_server"
+
+
+def server_command() -> list[str]:
+    if importlib.util.find_spec(SERVER_PACKAGE) is None:
+        raise ServerUnavailableError("Only haulplan's client is installed. Install haulplan itself, or name a server.")
+    # -P keeps a stray numpy.py in the working directory from being imported.
+    return [sys.executable, "-P", "-m", SERVER_PACKAGE]
+
+
+class EmbeddedServer:
+    """Listens on loopback behind a random token, keeps its jobs in a temporary folder, and ends with this process."""
+
+    def __init__(self, *, workers: int | None = None) -> None:
+        command = [*server_command(), "--embedded", "--address=127.0.0.1:0", "--drain-seconds=0", "--log-level=error"]
+        self.token = secrets.token_urlsafe()
+        with tempfile.TemporaryFile() as log:
+            self._process = subprocess.Popen(
+                command + [f"--workers={workers}"] * (workers is not None),
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=log,
+                env={name: value for name, value in os.environ.items() if not name.startswith("HAULPLAN_")},
+                # Ctrl-C is for the caller, who may want the best answer so far.
+                start_new_session=True,
+            )
+            assert self._process.stdin and self._process.stdout
+            os.write(self._process.stdin.fileno(), f"{self.token}\n".encode())
+            port = self._process.stdout.readline().strip()
+            if not port.isdigit():
+                self.close()
+                log.seek(0)
+                last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                raise ServerUnavailableError(f"The embedded server did not start. {last_words}")
+        self.address = f"127.0.0.1:{int(port)}"
+
+    def close(self) -> None:
+        if self._process.returncode is None:
+            try:
+                self._process.communicate(timeout=10)
+            except subprocess.TimeoutExpired:
+                self._process.kill()
+                self._process.wait()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()

@@ -1,0 +1,37 @@
+"""The `haulplan` command."""
+
+import os
+import sys
+
+import click
+
+from haulplan import HaulplanError, NoPlanExistsError, NoPlanInTimeError, __version__
+from haulplan.cli import files, jobs, serving, solves, terminal
+
+_EXIT_CODES = {NoPlanExistsError: 3, NoPlanInTimeError: 4}
+INTERRUPTED = 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="haulplan")
+def haulplan() -> None:
+    """Plan the haulage of construction waste, and design the fees that make it cleaner."""
+
+
+for command in (*solves.COMMANDS, *files.COMMANDS, jobs.jobs, serving.serve):
+    haulplan.add_command(command)
+
+
+def main() -> None:
+    os.environ.setdefault("GRPC_VERBOSITY", "NONE")
+    terminal.tolerate_any_text()
+    try:
+        sys.exit(haulplan.main(prog_name="haulplan", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        sys.exit(error.exit_code)
+    except click.Abort:
+        sys.exit(INTERRUPTED)
+    except HaulplanError as error:
+        terminal.complain(error)
+        sys.exit(_EXIT_CODES.get(type(error), 1))

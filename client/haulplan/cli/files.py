@@ -1,0 +1,120 @@
+"""The commands that check, convert and present files."""
+
+import sys
+from pathlib import Path
+from typing import get_args
+
+import click
+
+import haulplan
+from haulplan._reporting.export import TableName
+from haulplan._reporting.summary import summarise
+from haulplan.cli import terminal
+from haulplan.cli.options import FILE, Server, out_option, server_options, spare_inputs
+
+
+@click.command()
+@click.argument("scenario", type=FILE)
+@click.argument("plan", type=FILE, required=False)
+@click.option("--fees", type=FILE, help="A scheme to check too. Default: the plan's own.")
+@out_option("Write the plan, with every figure worked out, to this JSON file.")
+@server_options()
+def check(scenario: Path, plan: Path | None, fees: Path | None, out: Path | None, server: Server) -> None:
+    """Check a scenario, or audit anyone's plan against it."""
+    if out and not plan:
+        raise click.UsageError("--out writes an audited plan, so it needs a PLAN.")
+    spare_inputs(out, scenario, fees)
+    day, scheme = haulplan.read_scenario(scenario), haulplan.read_scheme(fees) if fees else None
+    given = haulplan.read_plan(plan) if plan else None
+    with server.connect() as client:
+        response = client.check(day, scheme) if given is None else client.audit(day, given, scheme)
+    if not response.ok:
+        verdict = f"{plan} breaks the rules." if plan else f"{scenario} cannot be solved as it stands."
+        raise haulplan.InvalidInputError(verdict, response.findings)
+    terminal.show_findings(response.findings)
+    if isinstance(response, haulplan.v1.AuditPlanResponse):
+        terminal.say(f"{plan} keeps every rule. {summarise(response.plan).sentences[0]}", "green")
+        if out:
+            haulplan.write_json(response.plan, out)
+    else:
+        terminal.say(f"{scenario} is valid: {len(day.sites)} sites, {len(day.fleets)} fleets.", "green")
+
+
+@click.command()
+@click.argument("name", type=click.Choice(haulplan.EXAMPLES), default="small")
+@out_option("Write it to a .json file, or to an .xlsx workbook to fill in and import.")
+def example(name: str, out: Path | None) -> None:
+    """Print an example scenario, or write a spreadsheet template."""
+    scenario = haulplan.example(name)
+    if out is None:
+        sys.stdout.buffer.write(haulplan.to_json(scenario).encode())
+        return
+    (haulplan.write_workbook if out.suffix.lower() == ".xlsx" else haulplan.write_json)(scenario, out)
+    terminal.remark(f"Wrote {out}")
+
+
+@click.command("import")
+@click.argument("sites", type=FILE)
+@click.option("--fleets", type=FILE, help="A table of fleets.")
+@click.option("--distances", type=FILE, help="Road kilometres, as a labelled matrix or as from-to rows.")
+@click.option("--like", type=FILE, help="A scenario that gives whatever the files do not. Default: the paper's values.")
+@click.option("--osrm", metavar="URL", help="Fetch road distances from this OSRM server.")
+@click.option(
+    "--max-snap-metres",
+    type=click.FloatRange(0),
+    default=1_000,
+    help="How far a site may lie from a road. Default: 1000.",
+)
+@click.option("--encoding", help="Of text files that do not mark theirs. Default: UTF-8, GB18030 or Windows-1252.")
+@out_option("The scenario file to write.", required=True)
+def import_(
+    sites: Path,
+    fleets: Path | None,
+    distances: Path | None,
+    like: Path | None,
+    osrm: str | None,
+    max_snap_metres: float,
+    encoding: str | None,
+    out: Path,
+) -> None:
+    """Make a scenario from CSV, TSV, xlsx or GeoJSON files."""
+    spare_inputs(out, sites, fleets, distances)
+    scenario, assumptions = haulplan.import_scenario(
+        sites,
+        fleets=fleets,
+        distances=distances,
+        like=haulplan.read_scenario(like) if like else None,
+        osrm=osrm,
+        max_snap_metres=max_snap_metres,
+        encoding=encoding,
+    )
+    haulplan.write_json(scenario, out)
+    terminal.say(f"Wrote {out}: {len(scenario.sites)} sites, {len(scenario.fleets)} fleets. Assumed:")
+    for assumption in assumptions:
+        terminal.say(f"- {assumption}")
+
+
+@click.command()
+@click.argument("result", type=FILE)
+@out_option("The HTML file to write.", required=True)
+def report(result: Path, out: Path) -> None:
+    """Turn a plan, design, evaluation or sweep into a page that works offline."""
+    spare_inputs(out, result)
+    haulplan.write_report(haulplan.read_result(result), out)
+    terminal.say(f"Wrote {out.resolve()}")
+
+
+@click.command()
+@click.argument("result", type=FILE)
+@click.option(
+    "--table", type=click.Choice(get_args(TableName)), help="Default: all in a workbook, else the result's main one."
+)
+@out_option("A .csv, .xlsx or .geojson file.", required=True)
+def export(result: Path, table: TableName | None, out: Path) -> None:
+    """Write run sheets and fee tables for spreadsheets, or flows for maps."""
+    spare_inputs(out, result)
+    haulplan.export(haulplan.read_result(result), out, table=table)
+    terminal.say(f"Wrote {out}")
+
+
+COMMANDS = [check, example, import_, report, export]

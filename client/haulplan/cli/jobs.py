@@ -1,0 +1,97 @@
+"""The commands that manage a server's jobs."""
+
+import itertools
+from pathlib import Path
+
+import click
+
+from haulplan import v1
+from haulplan._reporting.summary import Table
+from haulplan.cli import following, terminal
+from haulplan.cli.options import COUNT, Server, out_option, server_options
+
+_STATES = {name.removeprefix("JOB_STATE_").lower(): state for name, state in v1.JobState.items() if state}
+_STATE_NAMES = {state: name for name, state in _STATES.items()}
+
+job_argument = click.argument("job_id")
+on_server = server_options(required=True)
+result_option = out_option("Write the result to this JSON file.")
+
+
+@click.group()
+def jobs() -> None:
+    """List, follow, cancel and delete a server's jobs."""
+
+
+def _show(listed: list[v1.Job]) -> None:
+    rows = [
+        [
+            job.id,
+            job.kind,
+            _STATE_NAMES[job.state],
+            f"{job.create_time.ToDatetime():%Y-%m-%d %H:%M}",
+            job.owner,
+            job.scenario_name,
+        ]
+        for job in listed
+    ]
+    terminal.show_table(Table("", ["Id", "Kind", "State", "Created (UTC)", "Owner", "Scenario"], rows, labels=6))
+
+
+@jobs.command("list")
+@click.option("--state", type=click.Choice(list(_STATES)), help="Only jobs in this state.")
+@click.option("--limit", type=COUNT, help="Most jobs to show. Default: all.")
+@on_server
+def list_(state: str | None, limit: int | None, server: Server) -> None:
+    """List jobs, newest first."""
+    with server.connect() as client:
+        _show(list(itertools.islice(client.jobs(state=_STATES.get(state or "")), limit)))
+
+
+@jobs.command()
+@job_argument
+@result_option
+@on_server
+def get(job_id: str, out: Path | None, server: Server) -> None:
+    """Show where a job stands, and its result if it has ended."""
+    with server.connect() as client:
+        job = client.job(job_id).get(include_result=True)
+    _show([job])
+    if job.HasField("end_time"):
+        terminal.say("")
+        following.deliver(job, out)
+    elif out:
+        raise click.ClickException("The job has no result yet. Wait for it with haulplan jobs watch.")
+
+
+@jobs.command()
+@job_argument
+@click.option("--after", type=COUNT, default=0, help="Skip the events up to this sequence number.")
+@result_option
+@on_server
+def watch(job_id: str, after: int, out: Path | None, server: Server) -> None:
+    """Follow a job to its end. Ctrl-C leaves it running."""
+    with server.connect() as client:
+        following.deliver(following.follow(client.job(job_id), after), out)
+
+
+@jobs.command()
+@job_argument
+@on_server
+def cancel(job_id: str, server: Server) -> None:
+    """Stop a job. It keeps its best answer so far."""
+    with server.connect() as client:
+        job = client.job(job_id)
+        job.cancel()
+        *_, last = job.events()
+    terminal.say(f"Job {job_id} has ended: {_STATE_NAMES[last.finished.state]}.")
+
+
+@jobs.command()
+@job_argument
+@on_server
+def delete(job_id: str, server: Server) -> None:
+    """Remove a job that has ended, with its result."""
+    with server.connect() as client:
+        client.job(job_id).delete()
+    terminal.say(f"Deleted job {job_id}.")

@@ -1,0 +1,16 @@
+"""The command that becomes a server."""
+
+import os
+
+import click
+
+from haulplan._sdk.embedded import server_command
+
+
+@click.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
+@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+def serve(arguments: tuple[str, ...]) -> None:
+    """Run the gRPC server."""
+    command = [*server_command(), *arguments]
+    # The same process id, so that a supervisor's signals reach the server itself.
+    os.execv(command[0], command)

@@ -1,0 +1,85 @@
+"""What the command line prints. Answers go to standard output; progress and complaints to standard error."""
+
+import io
+import sys
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.table import Table as RichTable
+from rich.text import Text
+
+from haulplan import HaulplanError, TaskError, v1
+from haulplan._files.text import printable
+from haulplan._reporting.summary import Summary, Table
+
+MOST_WARNINGS = 10
+# Without a terminal there is no width to fold to, and a folded id would break a script.
+UNFOLDED = 1_000
+
+
+def _console(*, stderr: bool = False) -> Console:
+    stream = sys.stderr if stderr else sys.stdout
+    return Console(
+        stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else UNFOLDED
+    )
+
+
+def tolerate_any_text() -> None:
+    """A terminal that cannot show a name must not cost the user the answer."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def say(text: str, style: str = "") -> None:
+    _console().print(Text(printable(text), style), soft_wrap=not sys.stdout.isatty())
+
+
+def remark(text: str, style: str = "") -> None:
+    _console(stderr=True).print(Text(printable(text), style), soft_wrap=True)
+
+
+def complain(error: HaulplanError) -> None:
+    if isinstance(error, TaskError):
+        first, rest = error.message, [f"  {describe(finding)}" for finding in error.findings]
+    else:
+        first, *rest = str(error).split("\n")
+    remark(f"Error: {first}", "red")
+    for line in rest:
+        remark(line)
+
+
+def describe(finding: v1.Finding) -> str:
+    return f"{'Warning: ' * (finding.severity == v1.Severity.SEVERITY_WARNING)}{finding.field}: {finding.message}"
+
+
+def show_findings(findings: Iterable[v1.Finding]) -> None:
+    for finding in findings:
+        say(describe(finding), "yellow" if finding.severity == v1.Severity.SEVERITY_WARNING else "red")
+
+
+def show_table(table: Table) -> None:
+    drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for number, heading in enumerate(table.header):
+        drawn.add_column(
+            Text(printable(heading)), justify="left" if number < table.labels else "right", overflow="fold"
+        )
+    for row in table.rows:
+        drawn.add_row(*(Text(printable(cell)) for cell in row))
+    if table.title:
+        say("")
+        say(table.title, "bold")
+    _console().print(drawn)
+
+
+def show_summary(summary: Summary) -> None:
+    say(summary.title, "bold")
+    for sentence in summary.sentences:
+        say(sentence)
+    for table in summary.tables:
+        show_table(table)
+    for warning in summary.warnings[:MOST_WARNINGS]:
+        remark(f"Warning: {warning}", "yellow")
+    if len(summary.warnings) > MOST_WARNINGS:
+        remark(f"The result has {len(summary.warnings) - MOST_WARNINGS} more warnings.", "yellow")

@@ -1,0 +1,76 @@
+"""Everything that the SDK raises."""
+
+from collections.abc import Iterable
+
+from haulplan import v1
+
+
+class HaulplanError(Exception):
+    """The root of them all."""
+
+
+class FileError(HaulplanError):
+    """A file cannot be read or written. The message names the place in it, and the cause."""
+
+
+class RoutingError(HaulplanError):
+    """The OSRM server gave no usable distances."""
+
+
+class TransportError(HaulplanError):
+    """The call did not get through, or was not allowed. It says nothing of the task."""
+
+
+class ServerUnavailableError(TransportError):
+    """The server cannot be reached, or the embedded one cannot start."""
+
+
+class CallTimeoutError(TransportError, TimeoutError):
+    """The caller's own timeout passed."""
+
+
+class AccessDeniedError(TransportError):
+    """The token is missing, wrong, or may only read."""
+
+
+class JobNotFoundError(HaulplanError):
+    """There is no such job, or it is someone else's."""
+
+
+class JobNotEndedError(HaulplanError):
+    """Only a job that has ended can be deleted."""
+
+
+class TaskError(HaulplanError):
+    """The task has no result. `findings` name the fields and sites at fault."""
+
+    def __init__(self, message: str, findings: Iterable[v1.Finding] = ()) -> None:
+        self.message, self.findings = message, list(findings)
+        super().__init__(message, self.findings)
+
+    def __str__(self) -> str:
+        return "\n".join([self.message, *(f"  {finding.field}: {finding.message}" for finding in self.findings)])
+
+
+class InvalidInputError(TaskError):
+    """The input is malformed."""
+
+
+class NoPlanExistsError(TaskError):
+    """It is proven that the day cannot be done."""
+
+
+class NoPlanInTimeError(TaskError):
+    """A plan may exist, but none was found within the time limit."""
+
+
+class JobCancelledError(TaskError):
+    """The job was cancelled before it had any answer."""
+
+
+class LimitExceededError(TaskError):
+    """One of the server's stated limits, or its disk, is exhausted."""
+
+
+class InternalError(TaskError):
+    """A fault in the server."""

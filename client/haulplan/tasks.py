@@ -1,0 +1,155 @@
+"""Describes work for a server. Each function here is also a method of the clients, which runs it and waits.
+
+Times are in seconds. An option left as None takes the server's default.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Generic, Literal, TypeVar
+
+from haulplan import v1
+from haulplan._files.documents import AnyResult
+from haulplan.errors import InvalidInputError
+
+__all__ = ["Work", "design", "evaluate", "high_point", "plan", "replan", "sweep_fee_range", "sweep_fleet_size"]
+
+Result_co = TypeVar("Result_co", bound=AnyResult, covariant=True)
+SolveMethod = Literal["default", "scip"]
+DesignMethod = Literal["default", "paper"]
+
+
+@dataclass(frozen=True)
+class Work(Generic[Result_co]):
+    """A task, typed by the result that it gives."""
+
+    task: v1.Task
+
+
+def plan(
+    scenario: v1.Scenario,
+    scheme: v1.Scheme | None = None,
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    method: SolveMethod = "default",
+) -> Work[v1.Plan]:
+    """The carrier's most profitable plan, under a scheme or the market fee."""
+    options = _solve_options(gap, time_limit, seed, method)
+    return Work(v1.Task(plan=v1.PlanTask(scenario=scenario, scheme=scheme, options=options)))
+
+
+def high_point(
+    scenario: v1.Scenario,
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    method: SolveMethod = "default",
+) -> Work[v1.Plan]:
+    """The least polluting plan, which bounds what any fees can achieve."""
+    options = _solve_options(gap, time_limit, seed, method)
+    return Work(v1.Task(high_point=v1.HighPointTask(scenario=scenario, options=options)))
+
+
+def replan(
+    scenario: v1.Scenario,
+    plan: v1.Plan,
+    *,
+    at: str,
+    out_of_service: Iterable[str] = (),
+    scheme: v1.Scheme | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    method: SolveMethod = "default",
+) -> Work[v1.Plan]:
+    """A whole-day plan that keeps what happened before the clock time `at`, and plans the rest anew."""
+    task = v1.ReplanTask(
+        scenario=scenario,
+        plan=plan,
+        at=at,
+        out_of_service_truck_ids=[out_of_service] if isinstance(out_of_service, str) else out_of_service,
+        scheme=scheme,
+        options=_solve_options(gap, time_limit, seed, method),
+    )
+    return Work(v1.Task(replan=task))
+
+
+def evaluate(
+    scenario: v1.Scenario,
+    scheme: v1.Scheme,
+    *,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    method: SolveMethod = "default",
+) -> Work[v1.Evaluation]:
+    """One scheme against the market fee."""
+    options = _solve_options(gap, time_limit, seed, method)
+    return Work(v1.Task(evaluate=v1.EvaluateTask(scenario=scenario, scheme=scheme, options=options)))
+
+
+def design(
+    scenario: v1.Scenario,
+    *,
+    max_subsidy: float | None = None,
+    target_reduction: float | None = None,
+    fee_step: float | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    method: DesignMethod = "default",
+    swarm: v1.SwarmOptions | None = None,
+) -> Work[v1.Design]:
+    """The fees that cut pollution for the least subsidy. `target_reduction` is a fraction."""
+    _require_known(method, "paper", seed)
+    options = v1.DesignOptions(
+        gap=gap,
+        time_limit_seconds=time_limit,
+        seed=seed,
+        method=v1.DesignMethod.DESIGN_METHOD_PAPER if method == "paper" else None,
+        swarm=swarm,
+        fee_step=fee_step,
+        max_subsidy=max_subsidy,
+        target_reduction=target_reduction,
+    )
+    return Work(v1.Task(design=v1.DesignTask(scenario=scenario, options=options)))
+
+
+def sweep_fee_range(
+    scenario: v1.Scenario,
+    max_fees: Iterable[float] = (),
+    *,
+    width: float | None = None,
+    options: v1.DesignOptions | None = None,
+) -> Work[v1.Sweep]:
+    """A design for each highest fee, with the lowest `width` below it. By default 3 to 7, and 10."""
+    study = v1.FeeRangeStudy(max_fees_per_tonne=max_fees, width_per_tonne=width)
+    return Work(v1.Task(sweep=v1.SweepTask(scenario=scenario, fee_range=study, options=options)))
+
+
+def sweep_fleet_size(
+    scenario: v1.Scenario,
+    truck_counts: Iterable[int] = (),
+    *,
+    fleet_id: str = "",
+    options: v1.DesignOptions | None = None,
+) -> Work[v1.Sweep]:
+    """A design for each size of one fleet. By default 10 to 50 trucks in the electric one."""
+    study = v1.FleetSizeStudy(fleet_id=fleet_id, truck_counts=truck_counts)
+    return Work(v1.Task(sweep=v1.SweepTask(scenario=scenario, fleet_size=study, options=options)))
+
+
+def _solve_options(gap: float | None, time_limit: float | None, seed: int, method: SolveMethod) -> v1.SolveOptions:
+    _require_known(method, "scip", seed)
+    chosen = v1.SolveMethod.SOLVE_METHOD_SCIP if method == "scip" else None
+    return v1.SolveOptions(gap=gap, time_limit_seconds=time_limit, seed=seed, method=chosen)
+
+
+def _require_known(method: str, alternative: str, seed: int) -> None:
+    """These two cannot be put into a message for the server to judge."""
+    if method not in ("default", alternative):
+        raise InvalidInputError(f'method must be "default" or "{alternative}", not "{method}".')
+    if not 0 <= seed < 2**32:
+        raise InvalidInputError(f"seed must be from 0 to {2**32 - 1}, not {seed}.")
