@@ -108,7 +108,7 @@ def design(
         gap=gap,
         time_limit_seconds=time_limit,
         seed=seed,
-        method=v1.DesignMethod.DESIGN_METHOD_PAPER if method == "paper" else None,
+        method=v1.DesignMethod.DESIGN_METHOD_PAPER if method == "paper" else v1.DesignMethod.DESIGN_METHOD_UNSPECIFIED,
         swarm=swarm,
         fee_step=fee_step,
         max_subsidy=max_subsidy,
@@ -143,7 +143,7 @@ def sweep_fleet_size(
 
 def _solve_options(gap: float | None, time_limit: float | None, seed: int, method: SolveMethod) -> v1.SolveOptions:
     _require_known(method, "scip", seed)
-    chosen = v1.SolveMethod.SOLVE_METHOD_SCIP if method == "scip" else None
+    chosen = v1.SolveMethod.SOLVE_METHOD_SCIP if method == "scip" else v1.SolveMethod.SOLVE_METHOD_UNSPECIFIED
     return v1.SolveOptions(gap=gap, time_limit_seconds=time_limit, seed=seed, method=chosen)
 
 

@@ -54,7 +54,8 @@ def fetch_roads(url: str, sites: Sequence[v1.Site], max_snap_metres: float) -> R
 def _table(http: httpx.Client, base: httpx.URL, origins: Sequence[v1.Site], destinations: Sequence[v1.Site]) -> Any:
     points = ";".join(f"{s.location.longitude:.6f},{s.location.latitude:.6f}" for s in (*origins, *destinations))
     indices = [str(index) for index in range(len(origins) + len(destinations))]
-    query = f"annotations=distance&sources={';'.join(indices[: len(origins)])}&destinations={';'.join(indices[len(origins) :])}"
+    sources, targets = ";".join(indices[: len(origins)]), ";".join(indices[len(origins) :])
+    query = f"annotations=distance&sources={sources}&destinations={targets}"
     service = base.path.rstrip("/") if "/table/v1/" in base.path else f"{base.path.rstrip('/')}/table/v1/driving"
     url = base.copy_with(path=f"{service}/{points}", query=b"&".join(filter(None, [base.query, query.encode()])))
     try:

@@ -31,7 +31,7 @@ class Sheet(NamedTuple):
 
 
 def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Sheet]:
-    """A workbook's sheets; or a text file as split by each delimiter, for the reader to pick the one that has a header."""
+    """A workbook's sheets; or a text file split by each delimiter, of which the right one will have a header."""
     data = read_bytes(path)
     if data.startswith(b"PK"):
         return _workbook(data, path)

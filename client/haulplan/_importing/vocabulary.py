@@ -22,7 +22,8 @@ SITE_COLUMNS = _index(
         "kind": "type,site kind,site type,role,category,类型,点位类型,站点类型,场地类型,类别",
         "latitude": "lat,纬度,北纬",
         "longitude": "lon,lng,long,经度,东经",
-        "tonnes": "tons,tonnage,t,tonnes per day,tons per day,daily tonnes,amount,quantity,吨数,吨,重量,日产量,产量,需求量,清运量",
+        "tonnes": "tons,tonnage,t,tonnes per day,tons per day,daily tonnes,amount,quantity,"
+        "吨数,吨,重量,日产量,产量,需求量,清运量",
         "waste_type": "waste,material,垃圾类型,废物类型,垃圾种类",
         "trucks_per_interval": "bays,trucks per slot,每时段车辆数,车位数,装卸位",
         "pollution_per_tonne": "pollution,pollution factor,pollution per ton,污染系数,每吨污染",
@@ -63,7 +64,7 @@ SHEETS = _index(
 _KINDS = _index(
     {
         "SITE_KIND_DEPOT": "depot,yard,garage,车场,停车场,车库",
-        "SITE_KIND_PRODUCTION": "production,production site,worksite,construction site,source,产生点,产生源,工地,产生地",
+        "SITE_KIND_PRODUCTION": "production,production site,worksite,source,产生点,产生源,工地,产生地",
         "SITE_KIND_BACKFILL": "backfill,backfill site,fill,回填点,回填场,回填",
         "SITE_KIND_PROCESSING": "processing,processing facility,facility,plant,处理厂,处置厂,处理设施,处置场,资源化厂",
     }

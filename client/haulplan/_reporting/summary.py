@@ -147,14 +147,13 @@ def _what_it_buys(result: v1.Design | v1.Evaluation, outcome: v1.Outcome) -> tup
     sentences = []
     if figures.subsidy or figures.pollution_reduction:
         sentences.append(
-            f"Pollution goes from {before.pollution:,.0f} to {after.pollution:,.0f} a day, and the electric trucks at work "
-            f"from {before.electric_trucks} to {after.electric_trucks}. The carrier's profit "
+            f"Pollution goes from {before.pollution:,.0f} to {after.pollution:,.0f} a day, and electric trucks "
+            f"at work from {before.electric_trucks} to {after.electric_trucks}. The carrier's profit "
             f"{'rises' if figures.profit_change >= 0 else 'falls'} by {_money(abs(figures.profit_change), scenario)}."
         )
     if figures.subsidy > 0 and figures.effective_subsidy_rate >= 0 and figures.profit_change >= 0:
-        sentences.append(
-            f"So {figures.effective_subsidy_rate:.0%} of the subsidy pays for cleaner hauling; the rest is the carrier's gain."
-        )
+        share = figures.effective_subsidy_rate
+        sentences.append(f"So {share:.0%} of the subsidy pays for cleaner hauling; the rest is the carrier's gain.")
     proof = f"The carrier's plan is proven to be within {figures.plan_gap:.2%} of the most profitable."
     if figures.HasField("worst_case_pollution"):
         proof += f" No plan as profitable pollutes more than {figures.worst_case_pollution:,.0f}."
@@ -185,7 +184,9 @@ def _evaluation(evaluation: v1.Evaluation) -> Parts:
     effect = (
         f"{'cut' if figures.pollution_reduction >= 0 else 'raise'} pollution by {abs(figures.pollution_reduction):.1%}"
     )
-    price = f"{'cost the city' if figures.subsidy >= 0 else 'bring the city'} {_money(abs(figures.subsidy), evaluation.scenario)}"
+    price = (
+        f"{'cost' if figures.subsidy >= 0 else 'bring'} the city {_money(abs(figures.subsidy), evaluation.scenario)}"
+    )
     return "Fee evaluation", [f"Against the market fee, these fees {effect} and {price}.", *sentences], tables
 
 

@@ -81,7 +81,7 @@ class AsyncClient:
         return AsyncJobHandle(self, job_id)
 
     async def jobs(self, *, state: v1.JobState.ValueType | None = None, page_size: int = 0) -> AsyncIterator[v1.Job]:
-        request = v1.ListJobsRequest(state=state, page_size=page_size)
+        request = v1.ListJobsRequest(state=state or v1.JobState.JOB_STATE_UNSPECIFIED, page_size=page_size)
         while True:
             page = await self._call(self._stub.ListJobs, request)
             for job in page.jobs:

@@ -90,7 +90,7 @@ class Client:
 
     def jobs(self, *, state: v1.JobState.ValueType | None = None, page_size: int = 0) -> Iterator[v1.Job]:
         """The jobs that the caller may see, newest first, fetched a page at a time."""
-        request = v1.ListJobsRequest(state=state, page_size=page_size)
+        request = v1.ListJobsRequest(state=state or v1.JobState.JOB_STATE_UNSPECIFIED, page_size=page_size)
         while True:
             page = self._call(self._stub.ListJobs, request)
             yield from page.jobs

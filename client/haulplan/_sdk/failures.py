@@ -8,7 +8,8 @@ from google.rpc import status_pb2
 from haulplan import errors, v1
 from haulplan._files.documents import AnyResult, unwrap
 
-Code, Kind = grpc.StatusCode, v1.FailureKind
+Code = grpc.StatusCode
+Kind = v1.FailureKind
 
 _BY_KIND: dict[int, type[errors.TaskError]] = {
     Kind.FAILURE_KIND_INVALID_INPUT: errors.InvalidInputError,

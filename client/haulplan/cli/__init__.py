@@ -8,7 +8,7 @@ import click
 from haulplan import HaulplanError, NoPlanExistsError, NoPlanInTimeError, __version__
 from haulplan.cli import files, jobs, serving, solves, terminal
 
-_EXIT_CODES = {NoPlanExistsError: 3, NoPlanInTimeError: 4}
+_EXIT_CODES: dict[type, int] = {NoPlanExistsError: 3, NoPlanInTimeError: 4}
 INTERRUPTED = 130
 
 

@@ -112,7 +112,7 @@ class Values(click.ParamType):  # type: ignore[type-arg]
                 return [round(first + n * step, 9) for n in range(int(steps) + 1)]
         except (ValueError, ZeroDivisionError):
             pass
-        self.fail(f"Give a list such as 10,20,50 or FIRST:LAST:STEP such as 3:7:0.5; not {value!r}.", param, ctx)
+        raise click.BadParameter(f"Give a list such as 10,20,50 or FIRST:LAST:STEP such as 3:7:0.5; not {value!r}.")
 
 
 def spare_inputs(out: Path | None, *inputs: Path | None) -> None:

@@ -38,13 +38,14 @@ class Flow(NamedTuple):
 
 
 class Trials(NamedTuple):
-    """Where each search starts, how long a cycle it accepts, and how many sides it may settle."""
+    """Where each search starts, how long a cycle it accepts, and how many sides it may settle for each stake."""
 
     sides: Ints
     limits: Floats
     breadths: Ints
     between_reweighings: int
     growth: float
+    stake: float
 
 
 class Swept(NamedTuple):
@@ -251,7 +252,8 @@ def sweep(
             length = -residual.regret[via]
         if length >= limit:
             continue
-        work += _find_cycle(residual, flow, ledger, tree, search, goal, via, length, limit, trials.breadths[i])
+        breadth = int(trials.breadths[i] * min(1 + max(-length, 0.0) / trials.stake, 1e4))
+        work += _find_cycle(residual, flow, ledger, tree, search, goal, via, length, limit, breadth)
         if tree.mark[goal] == search and tree.length[goal] < limit:
             # The search took each stop's cost at the margin, so look again before moving.
             moved = _book(residual, ledger, tree, goal, 1) < limit

@@ -22,7 +22,7 @@ def explain(planner: Planner, stop: Stop) -> TaskError:
     elastic.rules.unserved_penalty_per_tonne = 1
     for fleet in elastic.fleets:
         fleet.fixed_cost = fleet.cost_per_driving_hour = 0
-    run = Run(Effort(gap=0.01, seed=0, most_rounds=4), stop.within(MOST_SECONDS))
+    run = Run(Effort(gap=0, seed=0, most_rounds=4, most_mips=1), stop.within(MOST_SECONDS))
     try:
         with contextlib.suppress(TaskError):
             plan = Planner(Day(elastic), planner.network.past, planner.old_plan).most_profit(v1.Scheme(), run).plan
@@ -35,7 +35,7 @@ def explain(planner: Planner, stop: Stop) -> TaskError:
 
 
 def _shortfalls(plan: v1.Plan) -> list[v1.Finding]:
-    proven = math.floor(-plan.objective_bound * 10) / 10
+    proven = math.floor(-plan.objective_bound * 10 + 1e-6) / 10
     summary = f"At least {proven:g} t of the listed tonnes" if proven > 0 else "Some of the listed tonnes"
     found = f"The best plan found leaves {plan.totals.unserved_tonnes:g} t; another might leave other sites short."
     findings = [impossible("sites", f"{summary} cannot be served. {found} {WAY_OUT}")]

@@ -54,7 +54,8 @@ class Dual:
 
     @property
     def proves_infeasible(self) -> bool:
-        return self.bound > self.problem.ceiling + 1e-6 * (1 + abs(self.problem.ceiling))
+        rounding = 1e-6 * (self.problem.unit + float(np.abs(self._proving_prices).sum()))
+        return self.bound > self.problem.ceiling + rounding
 
     def descend(self, ladder: Ladder, should_stop: Callable[[], bool] = lambda: False) -> None:
         """Climbs the smoothed dual at each rung's temperature in turn."""
@@ -146,4 +147,4 @@ class Dual:
         """A price that many trucks pay must move in smaller steps."""
         windows, bays = self.problem.windows, self.market.bays
         loads = np.minimum(windows.most[:, None] / windows.payloads, bays.max() * self.problem.network.day.intervals)
-        return 1 / np.concatenate([np.maximum(bays, 1), 1 + loads.ravel() / 2])
+        return np.asarray(1 / np.concatenate([np.maximum(bays, 1), 1 + loads.ravel() / 2]))

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Self
 
 from haulplan_server.carrier.problem import Problem
 from haulplan_server.model.arrays import Ints
@@ -22,8 +21,8 @@ class Incumbent:
         self.flow: Ints | None = None
         self.value = math.inf
         self.bound = -math.inf
-        self.on_change: Callable[[Self], None] = lambda _: None
-        self.on_pause: Callable[[Self], None] = lambda _: None
+        self.on_change: Callable[[Incumbent], None] = lambda _: None
+        self.on_pause: Callable[[Incumbent], None] = lambda _: None
 
     @property
     def gap(self) -> float:

@@ -20,13 +20,16 @@ def unheard(_: v1.SolveProgress | v1.Plan) -> None:
 
 @dataclass(frozen=True)
 class Effort:
-    """How hard to try. The first plan is found in a hurry, so by default one full round follows whatever its gap."""
+    """How hard to try. The first plan is found in a hurry, so by default one full round follows whatever its gap.
+
+    The limits on rounds and on calls to SCIP hold only once there is a plan.
+    """
 
     gap: float
     seed: int
     least_rounds: int = 1
     most_rounds: int | None = None
-    with_mip: bool = True
+    most_mips: int | None = None
     scip_alone: bool = False
 
 

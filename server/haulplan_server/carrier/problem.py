@@ -75,6 +75,10 @@ class Problem:
     def with_costs(self, costs: Floats) -> Self:
         return replace(self, costs=costs)
 
+    def without_costs(self) -> Self:
+        """Every flow then costs nothing, so any bound above zero proves that there is none (Farkas' lemma)."""
+        return replace(self, costs=0 * self.costs, mixes=self.mixes._replace(charge=0 * self.mixes.charge), offset=0)
+
     def value(self, flow: Ints) -> float:
         tonnes = self.network.load_counts(flow) @ self.windows.payloads
         charges = self.windows.charges(np.arange(len(tonnes), dtype=np.int32), tonnes)
@@ -99,7 +103,8 @@ class Problem:
     @cached_property
     def ceiling(self) -> float:
         """No flow costs more than this, so a bound above it proves that there is none."""
-        return self.offset + self._most_spent(self.costs) + len(self.network.quotas) * self.mixes.charge.max(initial=0)
+        charges = len(self.network.quotas) * float(self.mixes.charge.max(initial=0))
+        return self.offset + self._most_spent(self.costs) + charges
 
     @property
     def floor(self) -> float:

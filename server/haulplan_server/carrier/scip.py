@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from ortools.math_opt.python import mathopt
+from ortools.util.python.solve_interrupter import SolveInterrupter
 
 from haulplan_server.carrier.problem import Problem
 from haulplan_server.carrier.programme import formulate
@@ -81,8 +82,8 @@ def solve_mip(
 
 
 @contextlib.contextmanager
-def _interrupter(stop: Stop) -> Iterator[mathopt.SolveInterrupter]:
-    interrupter, done = mathopt.SolveInterrupter(), threading.Event()
+def _interrupter(stop: Stop) -> Iterator[SolveInterrupter]:
+    interrupter, done = SolveInterrupter(), threading.Event()
 
     def watch() -> None:
         while not done.wait(0.05):

@@ -10,20 +10,24 @@ from haulplan_server.carrier.penalties import Ledger
 from haulplan_server.model.arrays import Floats, Ints
 from haulplan_server.model.network import NONE
 
-# In the problem's units.
-TEMPERATURE = 0.05
-LEAST_WEIGHT = 0.33
-WIDEST_REGRET = 4.0
-
+# These were tuned together, by random search over cities with and without subsidies, and high points.
+# In the problem's units:
+TEMPERATURE = 0.04
+LEAST_WEIGHT = 0.28
+WIDEST_REGRET = 6.5
 # A violated limit's weight grows at each reweighing, and all weights fade after each sweep.
-REWEIGHINGS_PER_SWEEP = 6
-GROWTH = 1.15
-MEMORY = 0.82
-# After each sweep the common weight rises, or falls if the flow kept within its limits.
-RISE, FALL = 1.03, 0.85
-# Most searches are narrow, and a few are very wide.
-BREADTH, BREADTH_TAIL = 400, 0.2
+REWEIGHINGS_PER_SWEEP = 12
+GROWTH, MEMORY = 1.095, 0.88
+# After each sweep the least weight rises, or falls if the flow came within its limits.
+RISE, FALL = 1.12, 0.55
+# A search settles so many sides, and as many again for each STAKE of units that it could gain. A few go far wider.
+BREADTH, STAKE, BREADTH_TAIL = 65, 0.07, 0.27
+# Arcs tried out of each node, until the weights say that more are needed.
+OPTIONS = 12
+
 QUEUE_PLACES = 8
+# What a sweep costs outside its kernel, in the same measure as the work inside.
+SWEEP_OVERHEAD = 3_000
 
 
 class Search:
@@ -51,9 +55,10 @@ class Search:
         weights = np.full(items, self._weight)
         self._ledger = Ledger(network.bays, problem.windows, dual.prices, used, weights, *np.zeros((2, items)))
         sides = 2 * len(visits)
-        links = np.zeros((4, sides), dtype=np.int32)
-        self._tree = cycles.Tree(np.zeros(sides), *links, np.zeros(16 * sides), np.zeros(16 * sides, dtype=np.int32))
-        self._widen(WIDEST_REGRET * problem.unit)
+        parent, via, last_stop, mark = np.zeros((4, sides), dtype=np.int32)
+        heap_length, heap_side = np.zeros(16 * sides), np.zeros(16 * sides, dtype=np.int32)
+        self._tree = cycles.Tree(np.zeros(sides), parent, via, last_stop, mark, heap_length, heap_side)
+        self._widen(1)
         self.record = math.inf
         self.work = 0
 
@@ -73,10 +78,10 @@ class Search:
         breadths = np.minimum(BREADTH * (1 - self._random.random(sides)) ** -BREADTH_TAIL, sides).astype(np.int32)
         # Adding or dropping a truck takes a cycle through the whole day.
         breadths[order < 2 * self._dual.graph.depots] = sides
-        trials = cycles.Trials(order, limits, breadths, max(1, sides // REWEIGHINGS_PER_SWEEP), GROWTH)
+        trials = cycles.Trials(order, limits, breadths, max(1, sides // REWEIGHINGS_PER_SWEEP), GROWTH, STAKE * unit)
         swept = cycles.sweep(self._residual, self._flow, self._ledger, self._tree, trials, self._best, self.record)
         improved, self.record = swept.record < self.record, swept.record
-        self.work += swept.work
+        self.work += swept.work + SWEEP_OVERHEAD
 
         weights = self._ledger.weight
         if swept.was_feasible or swept.fewest_wrong == 0:
@@ -85,20 +90,23 @@ class Search:
         else:
             self._weight = min(self._weight * rise, 1e6 * unit)
             np.maximum(weights * MEMORY, self._weight, out=weights)
-        if self._weight > self._margin and len(self._residual.options.arc) < len(self._residual.cost):
-            self._widen(3 * self._margin)
+        has_more_arcs = len(self._residual.options.arc) < len(self._residual.cost)
+        if has_more_arcs and self._weight > self._width * WIDEST_REGRET * unit:
+            self._widen(3 * self._width)
         return improved
 
-    def _widen(self, margin: float) -> None:
+    def _widen(self, factor: float) -> None:
+        """Chooses the arcs that searches may take: the best few out of each node, and every good one out of a depot."""
         dual, tails = self._dual, self._dual.problem.network.arcs.tail
-        graph, regret = dual.active(margin), dual.regret - self._bonus
+        graph, regret = dual.active(factor * WIDEST_REGRET * dual.problem.unit), dual.regret - self._bonus
         order = np.lexsort((regret[graph.arc], tails[graph.arc]))
-        options = paths.Graph(
-            graph.depots, graph.first_arc, graph.head[order], regret[graph.arc[order]], graph.arc[order]
-        )
-        costs = dual.problem.costs - self._bonus
+        rank = np.arange(len(order)) - np.repeat(graph.first_arc[:-1], np.diff(graph.first_arc))
+        is_kept = (rank < factor * OPTIONS) | (tails[graph.arc] < graph.depots)
+        first_arc = np.concatenate([[0], np.cumsum(is_kept)])[graph.first_arc].astype(np.int32)
+        head, arc = graph.head[order[is_kept]], graph.arc[order[is_kept]]
+        options, costs = paths.Graph(graph.depots, first_arc, head, regret[arc], arc), dual.problem.costs - self._bonus
         self._residual = cycles.Residual(options, tails, costs, regret, dual.round_trip, dual.market.bought)
-        self._margin = margin
+        self._width = factor
 
 
 def draw_flow(dual: Dual, random: np.random.Generator) -> Ints:
@@ -114,4 +122,4 @@ def draw_flow(dual: Dual, random: np.random.Generator) -> Ints:
 def _filled(flow: cycles.Flow) -> Ints:
     """The indices of the places in use, node by node."""
     before = np.cumsum(flow.visits) - flow.visits
-    return (np.repeat(flow.first_place[:-1] - before, flow.visits) + np.arange(flow.visits.sum())).astype(np.int32)
+    return np.asarray(np.repeat(flow.first_place[:-1] - before, flow.visits) + np.arange(flow.visits.sum()), np.int32)

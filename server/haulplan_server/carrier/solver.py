@@ -82,8 +82,12 @@ class _Solver:
         self._price(rough_ladder)
         if best.flow is None and not self.is_done:
             self._find_first_plan()
-        self._price(ladders.FINE)
-        for number in itertools.islice(itertools.count(), self.effort.most_rounds):
+        if best.flow is None and not self.is_done:
+            self._try_to_refute()
+        self._price(() if best.is_infeasible else ladders.FINE)
+        for number in itertools.count():
+            if self._has_spent(number, self.effort.most_rounds):
+                break
             if self.stop() or best.is_within(self.effort.gap if number >= self.effort.least_rounds else 0):
                 break
             self._round(number)
@@ -91,6 +95,9 @@ class _Solver:
                 self._mip()
         if familiar is not None and best.flow is not None:
             self._restore(best.flow, familiar)
+
+    def _has_spent(self, count: int, limit: int | None) -> bool:
+        return limit is not None and count >= limit and self.best.flow is not None
 
     def _price(self, ladder: ladders.Ladder) -> None:
         for rung in ladder:
@@ -106,6 +113,12 @@ class _Solver:
                 self.best.offer(search.best_flow)
                 self.best.on_pause(self.best)
                 return
+
+    def _try_to_refute(self) -> None:
+        costless = Dual(self.best.problem.without_costs(), self.dual.prices)
+        costless.descend(ladders.ROUGH, self.stop)
+        if costless.proves_infeasible:
+            self.best.prove(math.inf)
 
     def _round(self, number: int) -> None:
         # A re-plan that is slow to meet its gap cares less and less for the old plan, and at times starts afresh.
@@ -124,7 +137,7 @@ class _Solver:
         return Search(self.dual, self.random, familiar, self._bonus(familiar, loyalty))
 
     def _is_time_for_mip(self, number: int) -> bool:
-        if not self.effort.with_mip and self.best.flow is not None:
+        if self._has_spent(self.mips, self.effort.most_mips):
             return False
         return number >= 2 if len(self.dual.regret) <= SMALL_NETWORK else (number + 1) % ROUNDS_BETWEEN_MIPS == 0
 

@@ -96,7 +96,7 @@ class Runner:
 
     def storage_error(self, job_id: str) -> TaskError | None:
         live = self._live.get(job_id)
-        return live and live.unstored
+        return live.unstored if live else None
 
     def drain(self, seconds: float) -> None:
         """Starts nothing more, lets running jobs finish for a while, and leaves the rest for the next start."""

@@ -155,7 +155,7 @@ class _Builder:
         to = np.flatnonzero(successors(day, origin, self.stations) & np.isfinite(day.km[origin.site, self.site]))
         drives = charge(day, fleet, here, self.site[to], starts[:, None], loaded)
         arrivals = np.minimum(starts[:, None] + drives.intervals, day.intervals)
-        usable = (arrivals < day.intervals) & can_stop.any(axis=0)[to] if self.waits else can_stop[arrivals, to]
+        usable = (arrivals < day.intervals) & can_stop[:, to].any(axis=0) if self.waits else can_stop[arrivals, to]
         row, column = np.nonzero(usable)
         heads = self.node[arrivals[usable], QUEUE if self.waits else BAY, c, to[column]]
         fees = np.array([self._fee(origin, fleet.id, self.site[s]) for s in to], dtype=np.int32)
@@ -191,7 +191,8 @@ class _Builder:
         alive = reached & returns
         kept = order[alive[tail] & alive[head]]
         renumbered = (np.cumsum(alive) - 1).astype(np.int32)
-        arcs = Arcs(renumbered[arcs.tail[kept]], renumbered[arcs.head[kept]], *(column[kept] for column in arcs[2:]))
+        arcs = Arcs._make(column[kept] for column in arcs)
+        arcs = arcs._replace(tail=renumbered[arcs.tail], head=renumbered[arcs.head])
         return Nodes(*(column[alive] for column in nodes)), arcs
 
 

@@ -91,7 +91,8 @@ class Network:
         return np.array([payloads[key.fleet_id] for key in self.day.fee_keys], dtype=float)
 
     def carrier_costs(self, fees: Floats) -> Floats:
-        return self.arcs.cost + np.append(fees * self.fee_tonnes, 0)[self.arcs.fee]
+        per_load: Floats = np.append(fees * self.fee_tonnes, 0)
+        return self.arcs.cost + per_load[self.arcs.fee]
 
     def load_counts(self, flow: Ints) -> Ints:
         """Loads by quota and payload. A flow lists each arc once for every truck on it."""

@@ -3,6 +3,7 @@
 import os
 import socket
 import sys
+from typing import Any
 
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -22,7 +23,8 @@ def is_serving() -> bool:
             return True
         target = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
         with grpc.insecure_channel(target, [("grpc.enable_http_proxy", 0)]) as channel:
-            reply = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(), timeout=TIMEOUT_SECONDS)
+            stub: Any = health_pb2_grpc.HealthStub(channel)  # Its published types lack the methods.
+            reply = stub.Check(health_pb2.HealthCheckRequest(), timeout=TIMEOUT_SECONDS)
     except (OSError, grpc.RpcError):
         return False
     return bool(reply.status == health_pb2.HealthCheckResponse.SERVING)

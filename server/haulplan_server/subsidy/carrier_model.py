@@ -23,7 +23,7 @@ UNKNOWN = np.array([np.inf, np.inf])
 
 def thorough(gap: float, seed: int) -> Effort:
     """For a plan that a result rests on: better than its gap demands, since ties in profit are wide in pollution."""
-    return Effort(gap, seed, least_rounds=3, most_rounds=6)
+    return Effort(gap, seed, least_rounds=3, most_rounds=5, most_mips=1)
 
 
 class CarrierModel:
@@ -46,20 +46,25 @@ class CarrierModel:
         """Objectives for each scheme, the cheapest way that can be trusted; infinite where time ran out."""
         new = list({fees.tobytes(): fees for fees in schemes if fees.tobytes() not in self._gauged}.values())
         if self.is_small:
-            for trial in filter(None, self.solve(new, stop, Effort(0, 0, most_rounds=1, with_mip=False))):
+            for trial in filter(None, self.solve(new, stop, Effort(0, 0, most_rounds=1, most_mips=0))):
                 self._gauged[trial.fees.tobytes()] = UNKNOWN
             return np.array([self.pool.objectives_at(f) if f.tobytes() in self._gauged else UNKNOWN for f in schemes])
         orders = [EstimateOrder(self.day.scenario, fees, self._nearest_prices(fees)) for fees in new]
-        for fees, estimate in zip(new, gather(self.executor.submit(order, stop) for order in orders), strict=True):
+        futures = [self.executor.submit(order, stop) for order in orders]
+        for fees, estimate in zip(new, gather(futures), strict=True):
             if estimate is not None:
                 self.screened += 1
                 self._prices.append((fees, estimate.prices))
                 self._gauged[fees.tobytes()] = np.array([estimate.pollution, -estimate.tonnes @ fees])
         return np.array([self._gauged.get(fees.tobytes(), UNKNOWN) for fees in schemes])
 
+    def estimates(self) -> list[tuple[Floats, Floats]]:
+        """Every scheme estimated so far, with its objectives. A small day has none."""
+        return [] if self.is_small else [(np.frombuffer(fees), value) for fees, value in self._gauged.items()]
+
     def solve(self, schemes: Iterable[Floats], stop: Stop, effort: Effort | None = None) -> list[Trial | None]:
         """Integer plans, each starting from the best in the pool and from the nearest scheme's prices."""
-        effort, schemes = effort or Effort(self.gap, 0, most_rounds=3, with_mip=False), list(schemes)
+        effort, schemes = effort or Effort(self.gap, 0, most_rounds=2, most_mips=0), list(schemes)
         orders = [
             PlanOrder(
                 self.day.scenario,

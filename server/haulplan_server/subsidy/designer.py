@@ -17,16 +17,16 @@ from haulplan_server.subsidy.indicators import add_worst_case, indicators, outco
 from haulplan_server.subsidy.pool import Trial
 from haulplan_server.subsidy.refinement import refine
 from haulplan_server.subsidy.settings import DesignSettings
+from haulplan_server.subsidy.shortlist import Shortlist
 from haulplan_server.subsidy.swarm import Swarm
 
-Phase, Reason = v1.Phase, v1.StopReason
+Phase = v1.Phase
+Reason = v1.StopReason
 
 # The shares of the time limit by which each phase ends.
 HIGH_POINT_ENDS, SEARCH_ENDS, REFINEMENT_ENDS, FILLING_ENDS, CONFIRMATION_ENDS = 0.25, 0.55, 0.68, 0.78, 0.97
 SOLVES_PER_ITERATION = 2
 SOLVES_TO_FILL_FRONT = 24
-# Schemes nearer than this on the estimated front, scaled to a unit square, are not both solved.
-SPACING = 0.03
 ESTIMATE_MARGIN = 0.03
 
 
@@ -39,7 +39,7 @@ class Designer:
         self.high_point: v1.Plan | None = None
         self.hints: list[Floats] = []
         self._started = time.monotonic() - (context.saved["seconds"] if context.saved else 0)
-        self._promoted: list[Floats] = []
+        self._shortlist = Shortlist(space, self.carrier)
         self._announced = v1.FrontUpdate()
         self._iterations = 0
 
@@ -50,6 +50,7 @@ class Designer:
             self.hints = [trial.fees + self.space.highest - earlier.space.highest for trial in front[::2]]
         if earlier.day is self.day:
             self.carrier = earlier.carrier
+            self._shortlist = Shortlist(self.space, self.carrier)
             self.pool, self.high_point = earlier.pool, earlier.high_point
             del self.pool.trials[1:]
 
@@ -111,6 +112,8 @@ class Designer:
         )
         if self.context.saved:
             swarm.restore(self.context.saved["swarm"])
+            if not self.settings.is_paper:
+                self.carrier.gauge(space.posted(swarm.archive.positions), stop)  # Estimates are not saved.
         while not swarm.is_finished and not stop():
             if self.settings.is_paper:
                 trials = self.carrier.solve(swarm.positions.copy(), stop)
@@ -120,27 +123,11 @@ class Designer:
             if self.context.is_cancelled():
                 break  # A server that is stopping must not save half an iteration.
             swarm.tell(objectives)
-            self._promote(swarm, SOLVES_PER_ITERATION, self._until(FILLING_ENDS))
+            self.carrier.solve(self._shortlist.take(SOLVES_PER_ITERATION), self._until(FILLING_ENDS))
             self._announce_front()
             self.context.save(self._checkpoint(swarm), v1.Event(iteration=self._progress(swarm)))
         self._iterations = swarm.iteration
         return swarm
-
-    def _promote(self, swarm: Swarm, count: int, stop: Stop) -> int:
-        """Solves the archived schemes that are furthest from any already solved, the cleanest first."""
-        archive = swarm.archive
-        if self.carrier.is_small or self.settings.is_paper or not len(archive.objectives):
-            return 0
-        span, chosen = np.maximum(np.ptp(archive.objectives, axis=0), 1e-9), []
-        for _ in range(count):
-            apart = (archive.objectives[:, None] - np.array([UNKNOWN, *self._promoted])) / span
-            distance = np.linalg.norm(apart, axis=2).min(axis=1)
-            row = 0 if distance[0] > SPACING else int(distance.argmax())
-            if distance[row] > SPACING:
-                self._promoted.append(archive.objectives[row])
-                chosen.append(self.space.posted(archive.positions[row]))
-        self.carrier.solve(chosen, stop)
-        return len(chosen)
 
     def _refine(self, swarm: Swarm) -> None:
         if self._until(FILLING_ENDS)() or not len(swarm.archive.objectives):
@@ -154,12 +141,13 @@ class Designer:
         for aim in aims if np.isfinite(market[0]) else ():
             start = archived[min(range(len(archived)), key=lambda row: aim.rank(objectives[row], market))]
             refined.append(refine(start, aim, space, carrier, stop))
+        self._shortlist.bridge_gaps(stop)
         stop = self._until(FILLING_ENDS)
         carrier.solve(refined, stop)
         self._announce_front()
         batch = max(SOLVES_PER_ITERATION, min(self.context.executor.width, SOLVES_TO_FILL_FRONT))
         for _ in range(SOLVES_TO_FILL_FRONT // batch):
-            if stop() or not self._promote(swarm, batch, stop):
+            if stop() or not carrier.solve(self._shortlist.take(batch), stop):
                 break
             self._announce_front()
 
@@ -226,14 +214,14 @@ class Designer:
             "seconds": time.monotonic() - self._started,
             "swarm": swarm.save(),
             "counts": [self.carrier.screened, self.carrier.solved],
-            "promoted": [objectives.tolist() for objectives in self._promoted],
+            "promoted": [objectives.tolist() for objectives in self._shortlist.solved],
             "trials": [[trial.fees.tolist(), pack(self.pool.plan(trial))] for trial in trials],
             "high_point": self.high_point and pack(self.high_point),
         }
 
     def _restore(self, saved: Checkpoint) -> None:
         self.carrier.screened, self.carrier.solved = saved["counts"]
-        self._promoted = [np.array(objectives) for objectives in saved["promoted"]]
+        self._shortlist.solved = [np.array(objectives) for objectives in saved["promoted"]]
         for fees, plan in saved["trials"]:
             self.pool.add(np.array(fees), v1.Plan.FromString(unpack(plan)), is_confirmed=not self.pool.trials)
         self.high_point = saved["high_point"] and v1.Plan.FromString(unpack(saved["high_point"]))

@@ -27,7 +27,7 @@ class FeeSpace:
 
     def posted(self, fees: Floats) -> Floats:
         """The nearest fees that are within the range and multiples of the step."""
-        return (np.round(fees / self.step).clip(*self._steps) * self.step).round(9)
+        return np.asarray(np.round(fees / self.step).clip(*self._steps) * self.step).round(9)
 
     def seeds(self, count: int) -> Floats:
         """The market fee, then schemes that discount cleaner facilities and electric trucks by various amounts."""

@@ -1,0 +1,92 @@
+import pytest
+
+import haulplan
+from haulplan import v1
+from tests.support.days import day, fleet, plan_of, shuttle, site, span, stops, two_plants
+
+TWO_LOADS = [("S", 1), ("P", 3), ("S", 5), ("P", 7)]
+
+
+def routes(plan):
+    return {truck.id: stops(truck) for truck in plan.trucks}
+
+
+def test_more_tonnes_extend_the_day_of_the_truck_on_the_road(client):
+    plan = client.replan(shuttle(tonnes=30), plan_of(TWO_LOADS), at="08:45", gap=0)
+    assert routes(plan) == {"t1": [*TWO_LOADS, ("S", 9), ("P", 11)]}
+    assert list(plan.revision.changed_truck_ids) == ["t1"]
+    assert plan.objective_bound == plan.totals.profit == 480
+
+
+def test_of_equally_good_plans_the_old_one_stays(client):
+    late = [(name, interval + 3) for name, interval in TWO_LOADS]
+    plan = client.replan(shuttle(), plan_of(late), at="08:00", gap=0)
+    assert routes(plan) == {"t1": late}
+    assert not plan.revision.changed_truck_ids
+
+
+def test_a_withdrawn_truck_tips_its_load_and_another_takes_over(client):
+    scenario = shuttle(fleets=[fleet(trucks=2)])
+    plan = client.replan(scenario, plan_of(TWO_LOADS), at="08:20", out_of_service=["t1"], gap=0)
+    assert routes(plan)["t1"] == TWO_LOADS[:2]
+    assert sorted(plan.revision.changed_truck_ids) == ["diesel-1", "t1"]
+
+    again = client.replan(scenario, plan, at="08:30", gap=0)
+    assert routes(again) == routes(plan)
+    assert list(again.revision.out_of_service_truck_ids) == ["t1"]
+
+
+def test_a_withdrawn_truck_that_has_not_left_still_counts_against_its_fleet(client):
+    with pytest.raises(haulplan.NoPlanExistsError, match="20 t"):
+        client.replan(shuttle(), plan_of(TWO_LOADS), at="08:00", out_of_service=["t1"])
+
+
+def test_a_drive_under_way_ends_at_a_site_that_has_just_closed(client):
+    scenario = two_plants()
+    old = plan_of([("S", 1), ("Pnear", 3), ("S", 5), ("Pnear", 7)])
+    site(scenario, "Pnear").opening_hours.append(span("08:00", "08:25"))
+    plan = client.replan(scenario, old, at="08:25", gap=0)
+    assert routes(plan) == {"t1": [("S", 1), ("Pnear", 3), ("S", 5), ("Pfar", 8)]}
+    assert "Before the re-plan: Pnear is closed" in plan.warnings[0].message
+    assert client.audit(scenario, plan).ok
+
+
+def test_a_new_site_is_served_and_a_dropped_one_is_not(client):
+    old = plan_of([("S", 1), ("P", 3), ("Sgone", 5), ("P", 7)])
+    plan = client.replan(day({"Snew": {"tonnes": 10}, "S": {"tonnes": 10}, "P": {}}), old, at="08:30", gap=0)
+    assert routes(plan) == {"t1": [("S", 1), ("P", 3), ("Snew", 5), ("P", 7)]}
+
+
+def test_tonnes_cut_below_what_was_hauled_end_the_hauling(client):
+    plan = client.replan(shuttle(tonnes=5), plan_of([*TWO_LOADS, ("S", 9), ("P", 11)]), at="09:10", gap=0)
+    assert routes(plan) == {"t1": TWO_LOADS}
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"at": "noon"}, "clock time"),
+        ({"at": "07:00"}, "outside the horizon"),
+        ({"at": "09:00", "out_of_service": ["t11"]}, 'Did you mean "t1"'),
+    ],
+)
+def test_bad_requests_are_named(client, options, complaint):
+    with pytest.raises(haulplan.InvalidInputError, match=complaint):
+        client.replan(shuttle(), plan_of(TWO_LOADS), **options)
+
+
+def test_a_site_already_visited_must_stay_in_the_scenario(client):
+    with pytest.raises(haulplan.InvalidInputError, match='"S"'):
+        client.replan(day({"S2": {"tonnes": 10}, "P": {}}), plan_of(TWO_LOADS), at="09:00")
+
+
+def test_a_city_replanned_at_eleven_keeps_its_morning(client, chengdu):
+    old = client.plan(chengdu)
+    changed = v1.Scenario.FromString(chengdu.SerializeToString())
+    site(changed, "S1").tonnes *= 1.1
+    withdrawn = [truck.id for truck in old.trucks[-2:]]
+    new = client.replan(changed, old, at="11:00", out_of_service=withdrawn, gap=0.02)
+    mornings = {truck: [stop for stop in route if stop[1] < 18] for truck, route in routes(old).items()}
+    assert all(routes(new).get(truck, [])[: len(morning)] == morning for truck, morning in mornings.items())
+    assert new.gap <= 0.02
+    assert len(new.revision.changed_truck_ids) < len(old.trucks)

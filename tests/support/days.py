@@ -1,0 +1,121 @@
+"""Days small enough to reason about. At 30 km/h in 10-minute intervals, a drive takes one interval per 5 km."""
+
+import numpy as np
+
+from haulplan import v1
+
+DEPOT, PRODUCTION = v1.SiteKind.SITE_KIND_DEPOT, v1.SiteKind.SITE_KIND_PRODUCTION
+BACKFILL, PROCESSING = v1.SiteKind.SITE_KIND_BACKFILL, v1.SiteKind.SITE_KIND_PROCESSING
+DIESEL, ELECTRIC = v1.Powertrain.POWERTRAIN_DIESEL, v1.Powertrain.POWERTRAIN_ELECTRIC
+KINDS = {"Y": DEPOT, "S": PRODUCTION, "D": BACKFILL, "P": PROCESSING}
+
+
+def fleet(id="diesel", trucks=1, **fields):
+    """Carries 10 t, and costs 50 a day and 10 an interval of driving."""
+    usual = {"payload_tonnes": 10, "empty_tonnes": 15, "fixed_cost": 50, "cost_per_driving_hour": 60}
+    powertrain = ELECTRIC if id.startswith("electric") else DIESEL
+    return v1.Fleet(id=id, truck_count=trucks, **{"powertrain": powertrain} | usual | fields)
+
+
+def day(sites, fleets=None, intervals=12, km=None, **rules):
+    """A site's kind is the first letter of its id. Roads are 5 km unless `km` has the pair, either way round."""
+    scenario = v1.Scenario(
+        name="test",
+        currency="CNY",
+        horizon=v1.Horizon(start="08:00", interval_minutes=10, interval_count=intervals),
+        prices=v1.Prices(haulage_per_tonne=25, market_fee_per_tonne=5, min_fee_per_tonne=-5, max_fee_per_tonne=5),
+        rules=v1.Rules(**rules),
+        fleets=fleets or [fleet()],
+        travel=v1.Travel(speed_kmh=30),
+    )
+    sites, km = {"Y": {}} | sites, km or {}
+    for name, fields in sites.items():
+        bays = {} if name[0] == "Y" else {"trucks_per_interval": 1}
+        scenario.sites.add(id=name, kind=KINDS[name[0]], **bays | fields)
+        distances = [km.get((name, to), km.get((to, name), 5 * (name != to))) for to in sites]
+        scenario.travel.rows.add(from_site_id=name, distances_km=distances)
+    return scenario
+
+
+def shuttle(tonnes=20, **options):
+    """One truck takes two loads from S to P: 500 earned, less 100 in fees, 50 fixed and five drives, is 300."""
+    return day({"S": {"tonnes": tonnes}, "P": {"pollution_per_tonne": 0.5}}, **options)
+
+
+def two_plants(**options):
+    """The clean plant costs the carrier 20 a load more in driving, which is 2 a tonne."""
+    sites = {"S": {"tonnes": 20}, "Pnear": {"pollution_per_tonne": 2}, "Pfar": {"pollution_per_tonne": 0.1}}
+    return day(sites, intervals=14, km={("S", "Pfar"): 10, ("Y", "Pfar"): 10}, **options)
+
+
+def site(scenario, name):
+    return next(each for each in scenario.sites if each.id == name)
+
+
+def span(start, end):
+    return v1.TimeSpan(start=start, end=end)
+
+
+def scheme(**fee_by_site):
+    return v1.Scheme(fees=[v1.Fee(site_id=s, fleet_id="diesel", fee_per_tonne=fee) for s, fee in fee_by_site.items()])
+
+
+def stops(truck):
+    return [(stop.site_id, stop.arrival_interval) for stop in truck.stops]
+
+
+def plan_of(*routes, fleet_id="diesel"):
+    trucks = [
+        v1.Truck(id=f"t{n}", fleet_id=fleet_id, stops=[v1.Stop(site_id=s, arrival_interval=t) for s, t in route])
+        for n, route in enumerate(routes, 1)
+    ]
+    return v1.Plan(trucks=trucks)
+
+
+def random_day(seed, intervals=7):
+    """Two trucks and a handful of sites, with every feature of the model drawn at random."""
+    random = np.random.default_rng(seed)
+
+    def maybe(chance):
+        return random.random() < chance
+
+    def clock(first, last):
+        return f"{8 + (minutes := 5 * int(random.integers(first, last + 1))) // 60:02d}:{minutes % 60:02d}"
+
+    sites = {"S1": {"tonnes": int(random.integers(4, 22))}, "P1": {"pollution_per_tonne": 0.6}}
+    if maybe(0.5):
+        sites["S2"] = {"tonnes": int(random.integers(0, 10))}
+    if maybe(0.25):
+        sites["S1"] = {"tonnes_by_waste_type": {"inert": int(random.integers(1, 12)), "mixed": 5}}
+    if maybe(0.6):
+        sites["D1"] = {"tonnes": int(random.integers(0, 24))}
+        sites["D1"] |= {"capacity_tonnes": sites["D1"]["tonnes"] + 12} if maybe(0.3) else {}
+        sites["D1"] |= {"accepted_waste_types": ["inert"]} if maybe(0.5) else {}
+    else:
+        sites["P2"] = {"pollution_per_tonne": 0.1, "capacity_tonnes": int(random.integers(0, 30))}
+    if maybe(0.2):
+        sites["P1"]["stock_tonnes"] = 12
+    for fields in sites.values():
+        fields |= {"trucks_per_interval": 2} if maybe(0.3) else {}
+        fields |= {"opening_hours": [span("08:00", clock(2, 6)), span(clock(6, 9), "10:00")]} if maybe(0.15) else {}
+        fields |= {"allowed_fleet_ids": ["electric"]} if maybe(0.08) else {}
+
+    fleets = [fleet("diesel", payload_tonnes=15.5), fleet("electric", fixed_cost=int(random.integers(30, 300)))]
+    fleets = [fleet("electric", 2)] if maybe(0.2) else fleets
+    if maybe(0.25):
+        sites["Y2"] = {}
+        for each, depot in zip(fleets, ("Y2", "Y"), strict=False):
+            each.depot_id = depot
+    if maybe(0.2):
+        fleets[0].shift.CopyFrom(span(clock(0, 3), clock(12, 18)))
+    names = ["Y", *sites]
+    km = {(a, b): float(random.choice([0, 2, 4, 5, 7], p=[0.3, 0.2, 0.2, 0.2, 0.1])) for a in names for b in names}
+    rules = {name: maybe(0.3) for name in ("ignore_depot_legs", "allow_waiting", "pay_listed_tonnes_only")}
+    rules |= {"unserved_penalty_per_tonne": int(random.integers(0, 20))} if maybe(0.35) else {}
+    scenario = day(sites, fleets, intervals, km, **rules)
+    if maybe(0.3):
+        scenario.travel.speed_periods.add(start=clock(0, 4), end=clock(5, 9), speed_kmh=int(random.choice([12, 50])))
+    if maybe(0.2):
+        origin, destination = random.choice(names, 2, replace=False)
+        scenario.travel.unreachable.add(from_site_id=origin, to_site_id=destination)
+    return scenario

@@ -1,0 +1,101 @@
+"""Real servers on loopback, as child processes."""
+
+import contextlib
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+
+import haulplan
+from haulplan import v1
+
+HAULPLAN = [sys.executable, "-m", "haulplan"]
+CLEAN_ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("HAULPLAN_")}
+
+
+def eventually(condition, seconds=90):
+    """The limit only keeps a broken test from hanging. It is no target."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def run(*arguments, **options):
+    command = [*HAULPLAN, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=120, **{"env": CLEAN_ENVIRONMENT} | options)
+
+
+def is_gone(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+def endless(scenario=None):
+    """Work that runs until it is stopped: no city is ever proven optimal."""
+    return haulplan.tasks.plan(scenario or haulplan.example("chengdu"), gap=0, time_limit=600)
+
+
+def first(job, condition):
+    with contextlib.closing(job.events(timeout=90)) as events:
+        return next(event for event in events if condition(event))
+
+
+def has_plan(event):
+    return event.progress.HasField("value")
+
+
+def is_solving(event):
+    return event.phase == v1.Phase.PHASE_SOLVING
+
+
+class Server:
+    def __init__(self, folder, *flags, environment=None):
+        self.folder, self._flags, self._environment = folder, [*map(str, flags)], environment or {}
+        self.log_file = folder / "server.log"
+        self.address = "127.0.0.1:0"
+        self.start()
+
+    def start(self):
+        """Again on the same port and the same data, after the first time."""
+        command = [*HAULPLAN, "serve", "--address", self.address, "--data-dir", self.folder / "data"]
+        with self.log_file.open("w") as log:
+            self.process = subprocess.Popen(
+                [*command, "--workers=1", "--drain-seconds=0", *self._flags],
+                stderr=log,
+                env=CLEAN_ENVIRONMENT | self._environment,
+            )
+        eventually(lambda: self.process.poll() is not None or self.logged("serving"))
+        assert self.process.poll() is None, self.log_file.read_text()
+        self.address = f"127.0.0.1:{self.logged('serving')[0]['port']}"
+
+    def logged(self, event=None, **fields):
+        lines = self.log_file.read_text().split("\n")[:-1]
+        wanted = (fields | ({"event": event} if event else {})).items()
+        return [entry for entry in map(json.loads, lines) if wanted <= entry.items()]
+
+    def worker(self, pool, number=1):
+        """The nth solver process to become ready in a pool."""
+        ready = eventually(lambda: self.logged("worker_ready", pool=pool)[number - 1 :])
+        return psutil.Process(ready[0]["pid"])
+
+    def client(self, **options):
+        return haulplan.Client(self.address, **options)
+
+    def stop(self):
+        self.process.terminate()
+        try:
+            return self.process.wait(30)
+        finally:
+            self.process.kill()
