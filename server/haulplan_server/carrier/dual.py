@@ -16,6 +16,8 @@ from haulplan_server.model.network import NONE
 Ladder = Sequence[tuple[float, int]]
 ROUGH: Ladder = ((1.0, 50), (0.3, 100), (0.1, 150), (0.04, 150))
 FINE: Ladder = ((0.012, 300), (0.004, 300))
+# From prices that are right for slightly different costs.
+NEARBY: Ladder = ((0.04, 100), (0.012, 150), (0.004, 150))
 
 # A whole day, and a whole mix of loads, swing far more with the prices than one drive does.
 DISPATCH_HEAT = 8.0

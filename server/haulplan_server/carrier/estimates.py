@@ -14,14 +14,15 @@ from haulplan_server.model.failures import no_plan_in_time
 from haulplan_server.model.network import NONE
 
 # From another scheme's prices. Fewer iterations than these leave estimates that a swarm learns to exploit.
-SCREENING: Ladder = ((0.12, 100), (0.04, 150))
+SCREENING: Ladder = ((0.1, 100), (0.02, 150))
+HANDICAP = 2.0
 # Prices on pollution to try, in units of money for each unit of pollution.
 POLLUTION_PRICES = (0.03, 0.1, 0.3)
 
 
 def fractional_answer(problem: Problem, prices: Floats | None, stop: Stop) -> Estimate:
-    network, dual = problem.network, Dual(problem, prices)
-    dual.descend(ROUGH if prices is None else SCREENING, stop)
+    network, dual = problem.network, Dual(problem.with_costs(problem.costs + problem.handicap(HANDICAP)), prices)
+    dual.descend((*ROUGH, *SCREENING) if prices is None else SCREENING, stop)
     if stop():
         raise no_plan_in_time()
     spread = dual.spread()

@@ -1,6 +1,8 @@
 """Compiles kernels with Numba, and keeps their types for the checker."""
 
+import hashlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,10 +11,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, but infinities must survive.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# Numba notices a change only in a kernel's own file, not in what the kernel calls or reads from the others.
+_SOURCES = ("ascent", "cycles", "jit", "load_mixes", "paths", "penalties", "problem")
+_EDITION = hashlib.sha256(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SOURCES)).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is cached on disk and releases the GIL."""
+    function.__qualname__ += f"_{_EDITION}"
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function))
 
 

@@ -80,7 +80,8 @@ def item_cost(ledger: Ledger, item: int) -> float:
     if item >= len(ledger.bays):
         return quota_cost(ledger, (item - len(ledger.bays)) // len(ledger.windows.payloads))[0]
     spare = ledger.bays[item] - ledger.used[item]
-    return float(spare * (ledger.prices[item] if spare > 0 else -ledger.weight[item]))
+    # An idle bay costs no more than the weight, or two fleets could never trade places at a busy site.
+    return float(spare * (min(ledger.prices[item], ledger.weight[item]) if spare > 0 else -ledger.weight[item]))
 
 
 @call
@@ -111,7 +112,8 @@ def reweigh(ledger: Ledger, growth: float) -> int:
     raised, slots = 0, len(ledger.bays)
     for index in range(slots + len(ledger.windows.least)):
         if index < slots:
-            item = index if ledger.used[index] > ledger.bays[index] else -1
+            spare = ledger.bays[index] - ledger.used[index]
+            item = index if spare < 0 or (spare > 0 and ledger.weight[index] < ledger.prices[index]) else -1
         else:
             item = quota_cost(ledger, index - slots)[1]
         if item >= 0:

@@ -13,11 +13,11 @@ from haulplan_server.model.network import NONE
 # These were tuned together, by random search over cities with and without subsidies, and high points.
 # In the problem's units:
 TEMPERATURE = 0.04
-LEAST_WEIGHT = 0.28
+LEAST_WEIGHT = 0.14
 WIDEST_REGRET = 6.5
 # A violated limit's weight grows at each reweighing, and all weights fade after each sweep.
 REWEIGHINGS_PER_SWEEP = 12
-GROWTH, MEMORY = 1.095, 0.88
+GROWTH, MEMORY = 1.08, 0.9
 # After each sweep the least weight rises, or falls if the flow came within its limits.
 RISE, FALL = 1.12, 0.55
 # A search settles so many sides, and as many again for each STAKE of units that it could gain. A few go far wider.

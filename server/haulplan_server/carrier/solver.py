@@ -20,6 +20,8 @@ from haulplan_server.model.arrays import Floats, Ints
 # Sides settled in the first round, for each node of the network; each round gets this much more than the last.
 WORK_PER_NODE = 2_000
 ROUND_GROWTH = 1.25
+# In units, for each round in turn. See Problem.handicap.
+HANDICAPS = (1.5, 0.5, 2.5, 0.0, 1.0)
 # A round that has found no plan may run on to this many times its budget.
 OVERTIME = 4
 # SCIP can close the gap on a network of this many arcs. On larger ones it only combines the rounds' plans.
@@ -106,7 +108,11 @@ class _Solver:
 
     def _find_first_plan(self) -> None:
         """Hurries to any plan, so that there is an answer whenever the clock stops."""
-        search = self._search(self.familiar, STRONG_LOYALTY)
+        if self.familiar is None:
+            start, bonus = draw_flow(self.dual, self.random), -self.best.problem.handicap(max(HANDICAPS))
+        else:
+            start, bonus = self.familiar, self._bonus(self.familiar, STRONG_LOYALTY)
+        search = Search(self.dual, self.random, start, bonus)
         search.harden(1.5)
         while search.work < self.work and not self.stop():
             if search.sweep(rise=1.3):
@@ -122,7 +128,13 @@ class _Solver:
 
     def _round(self, number: int) -> None:
         # A re-plan that is slow to meet its gap cares less and less for the old plan, and at times starts afresh.
-        search = self._search(self.familiar if number % 3 < 2 else None, STRONG_LOYALTY / (1 + number))
+        if self.familiar is not None and number % 3 < 2:
+            search = Search(
+                self.dual, self.random, self.familiar, self._bonus(self.familiar, STRONG_LOYALTY / (1 + number))
+            )
+        else:
+            dual = self._handicapped(HANDICAPS[number % len(HANDICAPS)])
+            search = Search(dual, self.random, draw_flow(dual, self.random))
         budget = self.work * ROUND_GROWTH**number
         while search.work < budget * (OVERTIME if search.record == math.inf else 1) and not self.stop():
             if search.sweep():
@@ -131,10 +143,13 @@ class _Solver:
             self.elite.append(search.best_flow)
         self.best.on_pause(self.best)
 
-    def _search(self, familiar: Ints | None, loyalty: float) -> Search:
-        if familiar is None:
-            return Search(self.dual, self.random, draw_flow(self.dual, self.random))
-        return Search(self.dual, self.random, familiar, self._bonus(familiar, loyalty))
+    def _handicapped(self, units: float) -> Dual:
+        problem = self.best.problem
+        if not (extra := problem.handicap(units)).any():
+            return self.dual
+        dual = Dual(problem.with_costs(problem.costs + extra), self.dual.prices)
+        dual.descend(ladders.NEARBY, self.stop)
+        return dual
 
     def _is_time_for_mip(self, number: int) -> bool:
         if self._has_spent(self.mips, self.effort.most_mips):
@@ -155,7 +170,7 @@ class _Solver:
         for flow in (*self.elite, best.flow):
             if flow is not None:
                 chosen[flow] = True
-        nodes = 500 * 20**self.mips if is_small else 20 * 2**self.mips
+        nodes = 1_000**self.mips if is_small else 20 * 2**self.mips
         settings = scip.Settings(self.effort.seed, self.effort.gap, min(nodes, 2**40))
         arcs = np.flatnonzero(chosen).astype(np.int32)
         bound = scip.solve_mip(best.problem, arcs, settings, self.stop, best.offer, start=best.flow)

@@ -30,9 +30,9 @@ class CarrierModel:
     def __init__(self, day: Day, executor: Executor, gap: float, seed: int) -> None:
         self.day, self.executor, self.gap = day, executor, gap
         self._random = np.random.default_rng(seed)
-        self.pool = Pool(day)
         tonnes = sum(sum(listed_tonnes(site).values()) for site in day.of_kind(PRODUCTION))
         self.is_small = tonnes / max(fleet.payload_tonnes for fleet in day.fleets) <= FEW_LOADS
+        self.pool = Pool(day, tie_band=0 if self.is_small else gap / 2)
         self.screened = self.solved = 0
         self._prices: deque[tuple[Floats, Floats]] = deque(maxlen=REMEMBERED_PRICES)
         self._gauged: dict[bytes, Floats] = {}
@@ -63,7 +63,7 @@ class CarrierModel:
         return [] if self.is_small else [(np.frombuffer(fees), value) for fees, value in self._gauged.items()]
 
     def solve(self, schemes: Iterable[Floats], stop: Stop, effort: Effort | None = None) -> list[Trial | None]:
-        """Integer plans, each starting from the best in the pool and from the nearest scheme's prices."""
+        """Integer plans, each starting from the nearest scheme's prices, or on a small day from the pool's best plan."""
         effort, schemes = effort or Effort(self.gap, 0, most_rounds=2, most_mips=0), list(schemes)
         orders = [
             PlanOrder(
@@ -71,7 +71,7 @@ class CarrierModel:
                 self.day.scheme(fees),
                 replace(effort, seed=self._next_seed()),
                 self._nearest_prices(fees),
-                self.pool.best_known(fees),
+                self.pool.best_known(fees) if self.is_small else None,
             )
             for fees in schemes
         ]

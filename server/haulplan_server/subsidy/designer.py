@@ -26,8 +26,9 @@ Reason = v1.StopReason
 # The shares of the time limit by which each phase ends.
 HIGH_POINT_ENDS, SEARCH_ENDS, REFINEMENT_ENDS, FILLING_ENDS, CONFIRMATION_ENDS = 0.25, 0.55, 0.68, 0.78, 0.97
 SOLVES_PER_ITERATION = 2
-SOLVES_TO_FILL_FRONT = 24
+SOLVES_TO_FILL_FRONT = 32
 ESTIMATE_MARGIN = 0.03
+PUSHES = (1.1, 1.3, 2.0)
 
 
 class Designer:
@@ -141,13 +142,16 @@ class Designer:
         for aim in aims if np.isfinite(market[0]) else ():
             start = archived[min(range(len(archived)), key=lambda row: aim.rank(objectives[row], market))]
             refined.append(refine(start, aim, space, carrier, stop))
+        if refined and not carrier.is_small:
+            # Whole trucks need a stronger push than fractions of them do.
+            refined += [space.posted(space.market + push * (refined[0] - space.market)) for push in PUSHES]
         self._shortlist.bridge_gaps(stop)
         stop = self._until(FILLING_ENDS)
         carrier.solve(refined, stop)
         self._announce_front()
         batch = max(SOLVES_PER_ITERATION, min(self.context.executor.width, SOLVES_TO_FILL_FRONT))
         for _ in range(SOLVES_TO_FILL_FRONT // batch):
-            if stop() or not carrier.solve(self._shortlist.take(batch), stop):
+            if stop() or not carrier.solve(self._shortlist.take(batch) or self._shortlist.take_between(batch), stop):
                 break
             self._announce_front()
 

@@ -30,8 +30,13 @@ class Trial:
 
 
 class Pool:
-    def __init__(self, day: Day) -> None:
-        self.day = day
+    """A trial keeps its own plan unless another earns more by the share `tie_band` of its profit.
+
+    On a large day, one lucky plan would otherwise answer a wide range of schemes, as no fresh solve would.
+    """
+
+    def __init__(self, day: Day, tie_band: float) -> None:
+        self.day, self._tie_band = day, tie_band
         self.trials: list[Trial] = []
         self._plans: list[bytes] = []
         self._tonnes = np.zeros((0, len(day.fee_keys)))
@@ -93,7 +98,9 @@ class Pool:
         return int(np.where(profits >= profits.max() - TIE, self._pollution, -np.inf).argmax())
 
     def _answer_to(self, trial: Trial) -> int:
-        return trial.own if trial.is_confirmed else self._answer(trial.fees)
+        profits = self._profits(trial.fees)
+        is_near_best = profits.max() - profits[trial.own] < self._tie_band * abs(profits[trial.own])
+        return trial.own if trial.is_confirmed or is_near_best else self._answer(trial.fees)
 
     def _objectives(self, fees: Floats, plan: int) -> Floats:
         return np.array([self._pollution[plan], -self._tonnes[plan] @ fees]).round(6)

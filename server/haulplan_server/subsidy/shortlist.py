@@ -13,6 +13,9 @@ from haulplan_server.subsidy.fee_space import FeeSpace
 # Schemes nearer than this on the estimated front, scaled to a unit square, are not both solved.
 SPACING = 0.04
 BRIDGING_PASSES = 3
+AMPLE_FRONT = 14
+# Places along a gap, and how promising each is.
+SHARES = {0.5: 1.0, 0.25: 0.7, 0.75: 0.7, 0.1: 0.4, 0.9: 0.4}
 
 
 class Shortlist:
@@ -34,6 +37,21 @@ class Shortlist:
                 self.solved.append(objectives[row])
                 chosen.append(schemes[row])
         return chosen
+
+    def take_between(self, count: int) -> list[Floats]:
+        """Schemes in the widest gaps of the solved front, which opens where plans fall short of their estimates."""
+        pool = self._carrier.pool
+        front = pool.front()
+        if self._carrier.is_small or not 1 < len(front) < AMPLE_FRONT:
+            return []
+        objectives = np.array([pool.objectives(trial) for trial in front])
+        gaps = np.linalg.norm(np.diff(objectives, axis=0) / np.ptp(objectives, axis=0), axis=1)
+        tried = {trial.fees.tobytes() for trial in pool.trials}
+        offers = sorted((-gaps[n] * odds, n, share) for n in range(len(gaps)) for share, odds in SHARES.items())
+        between = (
+            self._space.posted(front[n].fees + share * (front[n + 1].fees - front[n].fees)) for _, n, share in offers
+        )
+        return list(itertools.islice((fees for fees in between if fees.tobytes() not in tried), count))
 
     def bridge_gaps(self, stop: Stop) -> None:
         """Estimates the schemes between far-apart neighbours on the front, and those with a higher level of fees."""
