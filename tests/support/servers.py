@@ -85,11 +85,6 @@ class Server:
         wanted = (fields | ({"event": event} if event else {})).items()
         return [entry for entry in map(json.loads, lines) if wanted <= entry.items()]
 
-    def worker(self, pool, number=1):
-        """The nth solver process to become ready in a pool."""
-        ready = eventually(lambda: self.logged("worker_ready", pool=pool)[number - 1 :])
-        return psutil.Process(ready[0]["pid"])
-
     def client(self, **options):
         return haulplan.Client(self.address, **options)
 

@@ -63,7 +63,7 @@ class CarrierModel:
         return [] if self.is_small else [(np.frombuffer(fees), value) for fees, value in self._gauged.items()]
 
     def solve(self, schemes: Iterable[Floats], stop: Stop, effort: Effort | None = None) -> list[Trial | None]:
-        """Integer plans, each starting from the nearest scheme's prices, or on a small day from the pool's best plan."""
+        """Integer plans, starting from the nearest scheme's prices, or on a small day from the pool's best plan."""
         effort, schemes = effort or Effort(self.gap, 0, most_rounds=2, most_mips=0), list(schemes)
         orders = [
             PlanOrder(

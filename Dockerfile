@@ -1,0 +1,23 @@
+FROM python:3.11-slim AS build
+RUN python -m venv /opt/haulplan
+WORKDIR /source
+COPY pyproject.toml constraints.txt README.md ./
+COPY client client
+COPY server server
+RUN /opt/haulplan/bin/pip install --no-cache-dir --constraint constraints.txt ".[dask]"
+
+FROM python:3.11-slim
+COPY --from=build /opt/haulplan /opt/haulplan
+# Kernels compiled for a generic processor serve whichever machine runs the image.
+ENV PATH=/opt/haulplan/bin:$PATH \
+    NUMBA_CPU_NAME=generic \
+    NUMBA_CACHE_DIR=/var/cache/haulplan \
+    HAULPLAN_ADDRESS=0.0.0.0:50051 \
+    HAULPLAN_DATA_DIR=/data
+RUN useradd --system --uid 10001 haulplan && install --directory --owner haulplan /data /var/cache/haulplan
+USER 10001
+RUN python -m haulplan_server.carrier.warm_up
+VOLUME /data
+EXPOSE 50051
+HEALTHCHECK --interval=30s --timeout=5s --start-period=15s CMD ["python", "-m", "haulplan_server.rpc.probe"]
+ENTRYPOINT ["haulplan", "serve"]

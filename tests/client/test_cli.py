@@ -1,0 +1,79 @@
+import signal
+import subprocess
+
+import pytest
+
+import haulplan
+from haulplan import v1
+from tests.support.days import shuttle, two_plants
+from tests.support.servers import CLEAN_ENVIRONMENT, HAULPLAN, run
+
+
+@pytest.fixture
+def served(grpc_addr):
+    return lambda *arguments: run(*arguments, "--server", grpc_addr)
+
+
+def test_a_design_ends_in_words_and_a_fee_table(served, saved):
+    output = served("design", saved(two_plants()), "--particles=6", "--iterations=2").stdout
+    assert "These fees cut pollution by 54.4% for a subsidy of 40 CNY." in output
+    assert ["Pfar", "2.99"] in [line.split() for line in output.splitlines()]
+
+
+def test_a_detached_job_is_watched_fetched_and_deleted(served, saved, tmp_path):
+    (job_id,) = served("plan", saved(shuttle()), "--detach").stdout.splitlines()
+    assert served("jobs", "watch", job_id, "--out", tmp_path / "watched.json").returncode == 0
+    assert served("jobs", "get", job_id, "--out", tmp_path / "got.json").returncode == 0
+    assert haulplan.read_plan(tmp_path / "got.json") == haulplan.read_plan(tmp_path / "watched.json")
+    assert job_id in served("jobs", "list").stdout
+    assert "succeeded" in served("jobs", "cancel", job_id).stdout
+    assert served("jobs", "delete", job_id).returncode == 0
+    assert "no job" in served("jobs", "get", job_id).stderr
+
+
+def test_ctrl_c_keeps_the_best_plan(saved, chengdu, tmp_path):
+    command = [*HAULPLAN, "plan", saved(chengdu), "--gap=0", "--time-limit=600", "--out", tmp_path / "plan.json"]
+    with subprocess.Popen(
+        command, stderr=subprocess.PIPE, stdout=subprocess.DEVNULL, text=True, env=CLEAN_ENVIRONMENT
+    ) as process:
+        next(line for line in process.stderr if "best" in line)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 0
+    assert haulplan.read_plan(tmp_path / "plan.json").stop_reason == v1.StopReason.STOP_REASON_CANCELLED
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "code", "complaint"),
+    [
+        ("{", [], 1, "is not JSON"),
+        (shuttle(tonnes=-1), [], 1, 'sites["S"].tonnes: Must be at least 0'),
+        (shuttle(tonnes=999), [], 3, "No plan exists"),
+        (shuttle(), ["--gap=5"], 2, "Give a fraction"),
+        (shuttle(), ["--out=/no/such/folder/plan.json"], 1, "there is no folder"),
+        (shuttle(), ["--fees=missing.json"], 1, "Cannot read missing.json"),
+    ],
+    ids=["syntax", "value", "impossible", "option", "out", "missing"],
+)
+def test_bad_input_is_one_clear_message(served, saved, content, options, code, complaint):
+    result = served("plan", saved(content), *options)
+    assert (result.returncode, result.stdout) == (code, "")
+    assert complaint in result.stderr
+    assert "Traceback" not in result.stderr
+
+
+def test_a_result_never_overwrites_its_scenario(served, saved):
+    path = saved(shuttle())
+    assert "would overwrite" in served("plan", path, "--out", path).stderr
+
+
+def test_check_fails_on_a_plan_that_breaks_a_rule(served, saved, client):
+    plan = saved(client.plan(shuttle()), "plan.json")
+    assert "keeps every rule" in served("check", saved(shuttle()), plan).stdout
+    result = served("check", saved(shuttle(tonnes=30)), plan)
+    assert (result.returncode, "20 t hauled of 30 t" in result.stderr) == (1, True)
+
+
+def test_names_reach_the_terminal_without_control_codes_or_markup(served, saved):
+    scenario = shuttle()
+    scenario.name = "[bold]工地\x1b]0;owned\x07"
+    assert "[bold]工地\\x1b]0;owned\\x07" in served("plan", saved(scenario)).stdout

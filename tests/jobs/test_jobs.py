@@ -1,0 +1,116 @@
+import contextlib
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+import haulplan
+from haulplan import tasks, v1
+from haulplan_server.jobs.store import MIGRATIONS, Store, StoreError
+from tests.support.days import shuttle, two_plants
+from tests.support.servers import endless, eventually, first, has_plan, is_solving
+
+State = v1.JobState
+
+
+def test_a_repeated_submit_is_the_same_job(client):
+    with ThreadPoolExecutor(8) as threads:
+        jobs = list(threads.map(lambda _: client.submit(tasks.plan(shuttle()), request_id="once").id, range(8)))
+    assert len(set(jobs)) == 1
+    with pytest.raises(haulplan.InvalidInputError, match="different task"):
+        client.submit(tasks.plan(two_plants()), request_id="once")
+
+
+def test_jobs_are_listed_newest_first_across_pages(client):
+    submitted = [client.submit(tasks.plan(shuttle())) for _ in range(5)]
+    for job in submitted:
+        job.result()
+    listed = [job.id for job in client.jobs(page_size=2, state=State.JOB_STATE_SUCCEEDED)]
+    assert listed[:5] == [job.id for job in reversed(submitted)]
+    assert len(listed) == len(set(listed))
+
+
+def test_every_watcher_sees_the_same_events_from_where_it_asks(client, small):
+    job = client.submit(tasks.plan(small, gap=0.1))
+    with ThreadPoolExecutor(20) as threads:
+        seen = list(threads.map(lambda _: list(job.events()), range(20)))
+    assert all(events == seen[0] for events in seen)
+    assert list(job.events(after=2)) == seen[0][2:]
+    assert list(job.events(after=len(seen[0]))) == []
+
+
+def test_a_reader_that_stalls_does_not_hold_up_the_job(client, small):
+    job = client.submit(tasks.plan(small, gap=0.1))
+    with contextlib.closing(job.events()) as stalled:
+        next(stalled)
+        assert job.result().trucks
+        assert list(stalled)[-1].finished.result.plan == job.result()
+
+
+def test_a_job_is_cancelled_whether_it_runs_or_waits(client):
+    running = [client.submit(endless()) for _ in range(2)]
+    waiting = client.submit(endless())
+    for job in running:
+        first(job, has_plan)
+    with pytest.raises(haulplan.JobNotEndedError):
+        waiting.delete()
+    waiting.cancel()
+    with pytest.raises(haulplan.JobCancelledError):
+        waiting.result()
+    for job in running:
+        job.cancel()
+        assert job.result().stop_reason == v1.StopReason.STOP_REASON_CANCELLED
+    waiting.delete()
+    with pytest.raises(haulplan.JobNotFoundError):
+        waiting.get()
+
+
+def test_a_solve_deep_in_scip_is_cancelled_too(client, chengdu):
+    job = client.submit(tasks.plan(chengdu, method="scip", time_limit=600))
+    first(job, lambda event: event.HasField("progress"))
+    with pytest.raises(haulplan.CallTimeoutError):
+        job.result(timeout=2)
+    job.cancel()
+    with pytest.raises(haulplan.JobCancelledError):
+        job.result(timeout=60)
+
+
+def test_a_plan_does_not_wait_for_a_design_and_a_cancelled_design_keeps_its_front(client, chengdu):
+    design = client.submit(tasks.design(chengdu))
+    first(design, lambda event: event.HasField("iteration"))
+    assert client.plan(shuttle()).totals.profit == 300
+    assert design.get().state == State.JOB_STATE_RUNNING
+    design.cancel()
+    result = design.result()
+    assert (result.stop_reason, result.confirmed) == (v1.StopReason.STOP_REASON_CANCELLED, False)
+    assert result.recommended.plan.totals.pollution < result.baseline.totals.pollution
+
+
+def test_ended_jobs_expire_and_running_ones_do_not(start_server):
+    with start_server("--retention-days", 1 / 86_400).client() as client:
+        client.plan(shuttle())
+        running = client.submit(endless())
+        first(running, is_solving)
+        assert eventually(lambda: [job.id for job in client.jobs()] == [running.id])
+
+
+def test_a_database_from_a_later_release_is_left_alone(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / "jobs.sqlite3")) as database:
+        database.execute(f"PRAGMA user_version = {len(MIGRATIONS) + 1}")
+    with pytest.raises(StoreError, match="later haulplan"):
+        Store(tmp_path)
+
+
+def test_a_version_1_database_opens_whole_and_its_design_goes_on(start_server):
+    server = start_server("--retention-days=100000")
+    server.stop()
+    (path := server.folder / "data" / "jobs.sqlite3").unlink()
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.executescript((Path(__file__).parents[1] / "formats" / "1" / "jobs.sql").read_text())
+    server.start()
+    with server.client() as client:
+        design, plan = (client.job(job.id) for job in client.jobs())
+        assert plan.result().totals.profit == 300
+        assert [event.iteration.iteration for event in design.events() if event.HasField("iteration")] == [1, 2, 3]
+        assert design.result().recommended.indicators.subsidy == pytest.approx(40.2)
