@@ -86,6 +86,7 @@ def test_a_single_name_tells_the_encoding(imported, name, encoding):
         (CLEAN.replace("latitude,longitude", "longitude,latitude"), "swapped"),
         (CLEAN.replace("tonnes", "amount (m³)"), "unit cannot be converted"),
         (CLEAN.replace("kind", "sort"), "Expected a header"),
+        (CLEAN.replace("Quay", "Süßwäldchen-Öd").encode() + b"\xe9", "line 6: Has a byte that is not UTF-8"),
         (CLEAN.replace("Quay", "Набережная").encode("cp1251") + b"\x98", "name its encoding"),
     ],
 )
@@ -117,6 +118,7 @@ def test_distances_are_matched_by_id_from_a_matrix_or_from_rows(imported):
     assert [list(row.distances_km) for row in travel.rows] == [[0, 6, 5, 4], [3, 0, 2, 1], [10, 11, 0, 9], [7, 8, 0, 0]]
     assert list(travel.unreachable) == [v1.SitePair(from_site_id="Quay", to_site_id="042")]
     header, *lines = (line.split(",") for line in MATRIX.splitlines())
+    assert imported(distances="\n".join(",".join(line[::-1]) for line in (header, *lines))).scenario.travel == travel
     cells = [
         (line[0], to, km + "000" * km.isdigit()) for line in lines for to, km in zip(header[1:], line[1:], strict=True)
     ]

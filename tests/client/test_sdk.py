@@ -89,10 +89,9 @@ def test_a_server_that_is_not_there_is_a_transport_error():
             client.plan(shuttle())
 
 
-def test_an_error_keeps_its_findings_across_processes(client):
-    with pytest.raises(haulplan.InvalidInputError) as caught:
-        client.plan(shuttle(tonnes=-1))
-    assert pickle.loads(pickle.dumps(caught.value)).findings[0].field == 'sites["S"].tonnes'
+def test_an_error_keeps_its_findings_across_processes():
+    error = haulplan.InvalidInputError("Not valid.", [v1.Finding(field="tonnes", message="Is negative.")])
+    assert str(pickle.loads(pickle.dumps(error))) == "Not valid.\n  tonnes: Is negative."
 
 
 def test_an_unknown_method_is_not_taken_for_the_default():

@@ -16,7 +16,7 @@ _MARKS = (
 )
 # Western words have an accent here and there. Another script read as Western has nothing else.
 _ACCENT_RUN = re.compile(r"[^\x00-\x7f]{4}")
-_LONE_CHARACTER = re.compile(r"(?<=[A-Za-z])[^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00-\x7f])[^\x00-\x7f](?=[a-z])")
+_LONE_CHARACTER = re.compile(r"(?<=[a-z])[^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00-\x7f])[^\x00-\x7f](?=[a-z])")
 
 
 class Decoded(NamedTuple):
@@ -35,8 +35,11 @@ def decode(data: bytes, source: Path, encoding: str | None = None) -> Decoded:
     except LookupError:
         raise FileError(f'There is no encoding called "{encoding}".') from None
     except UnicodeDecodeError as cause:
-        if marked or encoding:
-            raise FileError(f"{source} is not valid {marked or encoding}, at byte {cause.start}.") from None
+        patched = data.decode(errors="replace")
+        is_mostly_utf8 = sum(not character.isascii() for character in patched) > 4 * patched.count("\ufffd")
+        if marked or encoding or is_mostly_utf8:
+            line = data.count(b"\n", 0, cause.start) + 1
+            raise FileError(f"{source}, line {line}: Has a byte that is not {marked or encoding or 'UTF-8'}.") from None
     return _guess(data, source)
 
 

@@ -99,6 +99,8 @@ class _Assembly:
     def add_fleets(self, path: FilePath | None) -> None:
         if table := self._table("fleets", path, fleet_table):
             self.scenario.fleets.extend(v1.Fleet(**self._complete_fleet(fleet)) for fleet in read_fleets(table))
+            if not self.scenario.fleets:
+                raise FileError(f"{table.sheet.label} lists no fleets.")
         else:
             self.scenario.fleets.extend(self.model.fleets)
             sizes = [f"{f.id} ({f.truck_count} trucks of {f.payload_tonnes:g} t)" for f in self.model.fleets]

@@ -35,15 +35,16 @@ def distance_table(sheets: list[Sheet], sites: SiteIds) -> Table | None:
     for sheet in sheets:
         for number, row in enumerate(sheet.rows[:ROWS_SEARCHED_FOR_HEADER]):
             labels = [as_text(cell) for cell in row]
-            found = [index for index, label in enumerate(labels) if index and sites.find(label)]
-            if len(found) >= 2:
+            found = [index for index, label in enumerate(labels) if sites.find(label)]
+            if 2 <= len(found) < len(labels):
                 return _matrix(sheet, number, labels, found, sites)
     return None
 
 
 def _matrix(sheet: Sheet, number: int, labels: list[str], found: list[int], sites: SiteIds) -> Table:
     below = sheet.rows[number + 1 :]
-    corner = max(range(found[0]), key=lambda i: sum(bool(sites.find(as_text(row[i]))) for row in below if len(row) > i))
+    others = [index for index in range(len(labels)) if index not in found]
+    corner = max(others, key=lambda i: sum(bool(sites.find(as_text(row[i]))) for row in below if len(row) > i))
     stem, unit = split_unit(labels[corner])
     scale = UNITS.get(plain(unit or stem), 1.0)
     columns = {"from": Column(corner, labels[corner] or "from")}

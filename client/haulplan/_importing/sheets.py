@@ -39,7 +39,7 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
         raise FileError(f"{path} is an old or encrypted Excel file. Save it as plain .xlsx or .csv.")
     text, guess = decode(data, path, encoding)
     if guess:
-        notes.append(f"{path.name} is in {guess}.")
+        notes.append(f"{path.name} is in {guess}, by its looks. If names are garbled, name its encoding.")
     if text.lstrip().startswith("{"):
         return [_geojson(load_object(text, path), path)]
     if not text.strip():

@@ -91,9 +91,12 @@ class Table:
 
     def records(self) -> Iterator["Record"]:
         header = self.sheet.rows[self.header_row]
-        for number, cells in enumerate(self.sheet.rows[self.header_row + 1 :], self.header_row + 1):
+        below = self.sheet.rows[self.header_row + 1 :]
+        # Some programs end every row but the header with a delimiter.
+        width = len(header) + all(len(cells) > len(header) and not cells[-1] for cells in below if any(cells))
+        for number, cells in enumerate(below, self.header_row + 1):
             record = Record(self, number, cells)
-            if self.sheet.delimiter and any(cells[len(header) :]):
+            if any(cells) and (len(cells) > width or any(cells[len(header) :])):
                 raise record.error(
                     None,
                     f'Has more cells than the header. Put text or numbers with "{self.sheet.delimiter}" in quotes.',

@@ -207,6 +207,6 @@ def _sweep(sweep: v1.Sweep) -> Parts:
     for row in solved:
         figures, totals = row.recommended.indicators, row.recommended.plan.totals
         amounts = (f"{amount:z,.0f}" for amount in (figures.subsidy, totals.fee_revenue, totals.profit))
-        rows.append([f"{row.value:g}", f"{figures.pollution:,.0f}", f"{figures.pollution_reduction:.1%}", *amounts])
+        rows.append([f"{row.value:g}", f"{figures.pollution:,.0f}", f"{figures.pollution_reduction:z.1%}", *amounts])
     header = [sweep_label(sweep), "Pollution", "Cut", "Subsidy", "Fee revenue", "Carrier's profit"]
     return "Sensitivity study", sentences, [Table("Cases", header, rows)]

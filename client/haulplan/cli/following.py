@@ -46,7 +46,7 @@ def describe(event: v1.Event) -> str | None:
             return f"Iteration {step.iteration} of at most {step.iteration_limit}: {front}"
         case "front":
             best = event.front.points[0].indicators
-            cut = f"the cleanest cuts {best.pollution_reduction:.1%} for {best.subsidy:z,.0f}"
+            cut = f"the cleanest cuts {best.pollution_reduction:z.1%} for {best.subsidy:z,.0f}"
             return f"{len(event.front.points)} on the front; {cut}"
         case "row":
             return f"Case {event.row.value:g}: {event.row.statement}"
