@@ -27,6 +27,8 @@ OVERTIME = 4
 # SCIP can close the gap on a network of this many arcs. On larger ones it only combines the rounds' plans.
 SMALL_NETWORK = 4_000
 ROUNDS_BETWEEN_MIPS = 8
+# On a small network, the rounds after which SCIP gets its root node, a thousand nodes, and as many as it needs.
+SMALL_MIP_ROUNDS = (2, 7, 12)
 # In units: what a re-plan's first search, and its last, will pay to keep an arc of the old plan.
 STRONG_LOYALTY, FAINT_LOYALTY = 0.5, 1e-4
 
@@ -154,7 +156,9 @@ class _Solver:
     def _is_time_for_mip(self, number: int) -> bool:
         if self._has_spent(self.mips, self.effort.most_mips):
             return False
-        return number >= 2 if len(self.dual.regret) <= SMALL_NETWORK else (number + 1) % ROUNDS_BETWEEN_MIPS == 0
+        if len(self.dual.regret) <= SMALL_NETWORK:
+            return number >= SMALL_MIP_ROUNDS[min(self.mips, len(SMALL_MIP_ROUNDS) - 1)]
+        return (number + 1) % ROUNDS_BETWEEN_MIPS == 0
 
     def _mip(self) -> None:
         """SCIP on the arcs of least surcharge and those of recent plans, starting from the best."""

@@ -39,14 +39,16 @@ def confirm(baseline: Trial, goal: Goal, space: FeeSpace, carrier: CarrierModel,
 
 
 def _confirm_one(chosen: Trial, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> bool:
-    pool, posted = carrier.pool, space.posted(chosen.fees)
+    pool = carrier.pool
+    # Raising a fee that the plan never pays can only make other plans worse.
+    posted = space.posted(np.where(pool.tonnes(chosen) > 0, chosen.fees, space.highest))
     market, gauged = carrier.gauge(np.array([space.market, posted]), stop)[:, 0]
     if np.isinf(market + gauged):
         return False
     if gauged >= market * (1 - carrier.noise):
         pool.trials.remove(chosen)  # The fees do nothing; its plan was cleaner by chance.
         return True
-    trimmed = trim(posted, gauged * (1 + carrier.noise), space, carrier, stop.within(stop.seconds_left / 3))
+    trimmed = trim(posted, gauged * (1 + 2 * carrier.noise), space, carrier, stop.within(stop.seconds_left / 2))
     fresh = carrier.solve_afresh([trimmed] if np.array_equal(trimmed, posted) else [trimmed, posted], stop)
     if not (found := list(filter(None, fresh))):
         return False

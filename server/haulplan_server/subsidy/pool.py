@@ -70,6 +70,10 @@ class Pool:
         trials = sorted(self.trials, key=lambda trial: not trial.is_confirmed)
         return [trials[row] for row in pareto_indices(np.array([self.objectives(trial) for trial in trials]))]
 
+    def tonnes(self, trial: Trial) -> Floats:
+        """Those that pay each fee."""
+        return np.asarray(self._tonnes[self._answer_to(trial)])
+
     def gap(self, trial: Trial) -> float:
         profit = self.profit(trial)
         return relative_gap(profit, max(trial.bound, profit))
