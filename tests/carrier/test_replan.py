@@ -41,6 +41,11 @@ def test_a_withdrawn_truck_that_has_not_left_still_counts_against_its_fleet(clie
         client.replan(shuttle(), plan_of(TWO_LOADS), at="08:00", out_of_service=["t1"])
 
 
+def test_a_fleet_that_has_shrunk_sends_out_fewer_trucks(client):
+    plan = client.replan(shuttle(), plan_of(TWO_LOADS[:2], TWO_LOADS[2:]), at="08:00", gap=0)
+    assert (len(plan.trucks), plan.totals.profit) == (1, 300)
+
+
 def test_a_drive_under_way_ends_at_a_site_that_has_just_closed(client):
     scenario = two_plants()
     old = plan_of([("S", 1), ("Pnear", 3), ("S", 5), ("Pnear", 7)])

@@ -68,7 +68,14 @@ class Planner:
         return _Solve(self, Problem.of_pollution(self.network), POLLUTION, v1.Scheme(), run).finish(None)
 
     def _flow_of(self, trucks: Iterable[v1.Truck]) -> Ints:
-        return np.array([arc for route in routes_of(self.network, trucks).values() for arc in route], dtype=np.int32)
+        """As much of their days as the network has room for; a fleet may have shrunk since."""
+        room, flow = self.network.trucks.copy(), []
+        resuming = {commitment.truck.id for commitment in self.network.resuming.values()}
+        for _, route in sorted(routes_of(self.network, trucks).items(), key=lambda item: item[0] not in resuming):
+            crew = self.network.arcs.tail[route[0]]
+            room[crew] -= 1
+            flow += route * int(room[crew] >= 0)
+        return np.array(flow, dtype=np.int32)
 
 
 class _Solve:

@@ -20,8 +20,10 @@ from haulplan_server.model.arrays import Floats, Ints
 # Sides settled in the first round, for each node of the network; each round gets this much more than the last.
 WORK_PER_NODE = 2_000
 ROUND_GROWTH = 1.25
-# In units, for each round in turn. See Problem.handicap.
-HANDICAPS = (1.5, 0.5, 2.5, 0.0, 1.0)
+# In units, for each round in turn; see Problem.handicap. They range widely, because plans far apart in their use
+# of small trucks can be close in profit, and a fee design would exploit a search that saw only one kind.
+HANDICAPS = (1.5, 2.5, 4.0, 7.5, 0.5, 5.5, 0.0)
+FIRST_PLAN_HANDICAP = 2.5
 # A round that has found no plan may run on to this many times its budget.
 OVERTIME = 4
 # SCIP can close the gap on a network of this many arcs. On larger ones it only combines the rounds' plans.
@@ -111,7 +113,7 @@ class _Solver:
     def _find_first_plan(self) -> None:
         """Hurries to any plan, so that there is an answer whenever the clock stops."""
         if self.familiar is None:
-            start, bonus = draw_flow(self.dual, self.random), -self.best.problem.handicap(max(HANDICAPS))
+            start, bonus = draw_flow(self.dual, self.random), -self.best.problem.handicap(FIRST_PLAN_HANDICAP)
         else:
             start, bonus = self.familiar, self._bonus(self.familiar, STRONG_LOYALTY)
         search = Search(self.dual, self.random, start, bonus)

@@ -32,7 +32,7 @@ def run_task(task: v1.Task, context: Context) -> v1.Result:
         effort = Effort(gap, options.seed, scip_alone=options.method == v1.SolveMethod.SOLVE_METHOD_SCIP)
         if kind == "evaluate":
             result = v1.Result(
-                evaluation=evaluate(Day(scenario), scheme, replace(effort, least_rounds=3), stop, context)
+                evaluation=evaluate(Day(scenario), scheme, replace(effort, least_rounds=4), stop, context)
             )
         elif kind == "replan":
             result = v1.Result(plan=_replan(task.replan, scheme, effort, stop, context))

@@ -23,7 +23,7 @@ UNKNOWN = np.array([np.inf, np.inf])
 
 def thorough(gap: float, seed: int) -> Effort:
     """For a plan that a result rests on: better than its gap demands, since ties in profit are wide in pollution."""
-    return Effort(gap, seed, least_rounds=3, most_rounds=5, most_mips=1)
+    return Effort(gap, seed, least_rounds=4, most_rounds=4, most_mips=1)
 
 
 class CarrierModel:
@@ -64,7 +64,7 @@ class CarrierModel:
 
     def solve(self, schemes: Iterable[Floats], stop: Stop, effort: Effort | None = None) -> list[Trial | None]:
         """Integer plans, starting from the nearest scheme's prices, or on a small day from the pool's best plan."""
-        effort, schemes = effort or Effort(self.gap, 0, most_rounds=2, most_mips=0), list(schemes)
+        effort, schemes = effort or Effort(self.gap, 0, most_rounds=3, most_mips=0), list(schemes)
         orders = [
             PlanOrder(
                 self.day.scenario,
@@ -97,9 +97,10 @@ class CarrierModel:
         return trials
 
     def _is_sloppy(self, plan: v1.Plan) -> bool:
-        """A solve that was cut short far from its bound says little about what the carrier would do."""
+        """A plan far from its bound says little about what the carrier would do, and a search would exploit it."""
         cut_short = plan.stop_reason in (v1.StopReason.STOP_REASON_TIME_LIMIT, v1.StopReason.STOP_REASON_CANCELLED)
-        return cut_short and plan.gap > max(self.gap, 1.5 * self.pool.gap(self.pool.trials[0]))
+        # On a small day it is the bound that is far off, not the plan.
+        return (cut_short or not self.is_small) and plan.gap > max(self.gap, 2 * self.pool.gap(self.pool.trials[0]))
 
     def _next_seed(self) -> int:
         return int(self._random.integers(2**31))

@@ -9,7 +9,7 @@ from haulplan_server.subsidy.goal import Goal
 from haulplan_server.subsidy.pool import Trial
 from haulplan_server.subsidy.refinement import trim
 
-MOST_CANDIDATES = 3
+MOST_CANDIDATES = 4
 # Integer plans for the same fees differ in pollution by several times the estimates' noise.
 PLAN_NOISE = 4
 
@@ -50,9 +50,12 @@ def _confirm_one(chosen: Trial, space: FeeSpace, carrier: CarrierModel, stop: St
         return True
     trimmed = trim(posted, gauged * (1 + 2 * carrier.noise), space, carrier, stop.within(stop.seconds_left / 2))
     fresh = carrier.solve_afresh([trimmed] if np.array_equal(trimmed, posted) else [trimmed, posted], stop)
-    if not (found := list(filter(None, fresh))):
+    found = list(filter(None, fresh))
+    if not found and stop():
         return False
     pool.trials.remove(chosen)
+    if not found:
+        return True  # No fresh solve came near enough to its bound to be relied on.
     cheaper, dearer = found[0], found[-1]
     is_as_clean = pool.objectives(cheaper)[0] <= pool.objectives(dearer)[0] * (1 + PLAN_NOISE * carrier.noise)
     if cheaper is not dearer and is_as_clean:

@@ -26,9 +26,13 @@ Reason = v1.StopReason
 # The shares of the time limit by which each phase ends.
 HIGH_POINT_ENDS, SEARCH_ENDS, REFINEMENT_ENDS, FILLING_ENDS, CONFIRMATION_ENDS = 0.25, 0.55, 0.68, 0.78, 0.97
 SOLVES_PER_ITERATION = 2
-SOLVES_TO_FILL_FRONT = 32
+SOLVES_TO_FILL_FRONT = 26
+# A budget or target is also aimed at with this much to spare, since plans miss their estimates.
 ESTIMATE_MARGIN = 0.03
-PUSHES = (1.1, 1.3, 2.0)
+# Multiples of the refined scheme's discounts that are solved too: whole trucks need a stronger push than fractions.
+PUSHES = (1.15, 1.5, 3.0)
+# So are the seeds with the largest discounts, which leave the carrier least room to answer otherwise.
+BLUNT_SEEDS = 4
 
 
 class Designer:
@@ -143,8 +147,8 @@ class Designer:
             start = archived[min(range(len(archived)), key=lambda row: aim.rank(objectives[row], market))]
             refined.append(refine(start, aim, space, carrier, stop))
         if refined and not carrier.is_small:
-            # Whole trucks need a stronger push than fractions of them do.
             refined += [space.posted(space.market + push * (refined[0] - space.market)) for push in PUSHES]
+            refined += list(space.seeds(1 + BLUNT_SEEDS)[1:])
         self._shortlist.bridge_gaps(stop)
         stop = self._until(FILLING_ENDS)
         carrier.solve(refined, stop)
