@@ -3,6 +3,7 @@
 import numpy as np
 
 from haulplan_server.carrier.stopping import Stop
+from haulplan_server.model.arrays import Floats
 from haulplan_server.subsidy.carrier_model import CarrierModel
 from haulplan_server.subsidy.fee_space import FeeSpace
 from haulplan_server.subsidy.goal import Goal
@@ -32,32 +33,45 @@ def confirm(baseline: Trial, goal: Goal, space: FeeSpace, carrier: CarrierModel,
         chosen = favourite(pool.front(), baseline, goal, carrier)
         if chosen.is_confirmed or stop():
             break
-        confirmed_any |= _confirm_one(chosen, space, carrier, stop)
+        confirmed_any |= _confirm_one(chosen, goal, space, carrier, stop)
     if confirmed_any:
         while not (chosen := favourite(pool.trials, baseline, goal, carrier)).is_confirmed:
             pool.trials.remove(chosen)
 
 
-def _confirm_one(chosen: Trial, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> bool:
-    pool = carrier.pool
-    # Raising a fee that the plan never pays can only make other plans worse.
-    posted = space.posted(np.where(pool.tonnes(chosen) > 0, chosen.fees, space.highest))
+def _confirm_one(chosen: Trial, goal: Goal, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> bool:
+    """Returns whether there was time to settle it."""
+    pool, posted = carrier.pool, _as_posted(chosen, space, carrier)
     market, gauged = carrier.gauge(np.array([space.market, posted]), stop)[:, 0]
     if np.isinf(market + gauged):
         return False
     if gauged >= market * (1 - carrier.noise):
         pool.trials.remove(chosen)  # The fees do nothing; its plan was cleaner by chance.
         return True
+
     trimmed = trim(posted, gauged * (1 + 2 * carrier.noise), space, carrier, stop.within(stop.seconds_left / 2))
-    fresh = carrier.solve_afresh([trimmed] if np.array_equal(trimmed, posted) else [trimmed, posted], stop)
-    found = list(filter(None, fresh))
-    if not found and stop():
+    thrifty = _cheapest_as_clean(chosen, pool.front(), carrier)
+    schemes = np.unique([posted, trimmed, _as_posted(thrifty, space, carrier)], axis=0)
+    # A fresh solve that stays far from its bound gives no trial: it cannot be relied on.
+    fresh = list(filter(None, carrier.solve_afresh(list(schemes), stop)))
+    if not fresh and stop():
         return False
     pool.trials.remove(chosen)
-    if not found:
-        return True  # No fresh solve came near enough to its bound to be relied on.
-    cheaper, dearer = found[0], found[-1]
-    is_as_clean = pool.objectives(cheaper)[0] <= pool.objectives(dearer)[0] * (1 + PLAN_NOISE * carrier.noise)
-    if cheaper is not dearer and is_as_clean:
-        pool.trials.remove(dearer)
+    if fresh and goal.target is None:
+        kept = _cheapest_as_clean(min(fresh, key=lambda trial: pool.objectives(trial)[0]), fresh, carrier)
+        for trial in fresh:
+            if trial is not kept and pool.objectives(trial)[1] >= pool.objectives(kept)[1]:
+                pool.trials.remove(trial)
     return True
+
+
+def _as_posted(trial: Trial, space: FeeSpace, carrier: CarrierModel) -> Floats:
+    """Raising a fee that the plan never pays can only make other plans worse."""
+    return space.posted(np.where(carrier.pool.tonnes(trial) > 0, trial.fees, space.highest))
+
+
+def _cheapest_as_clean(cleanest: Trial, trials: list[Trial], carrier: CarrierModel) -> Trial:
+    """More subsidy buys nothing where it is cleaner by less than two solves of one scheme differ."""
+    objectives = carrier.pool.objectives
+    ceiling = objectives(cleanest)[0] * (1 + PLAN_NOISE * carrier.noise)
+    return min([cleanest, *(t for t in trials if objectives(t)[0] <= ceiling)], key=lambda t: objectives(t)[1])

@@ -25,6 +25,7 @@ Reason = v1.StopReason
 
 # The shares of the time limit by which each phase ends.
 HIGH_POINT_ENDS, SEARCH_ENDS, REFINEMENT_ENDS, FILLING_ENDS, CONFIRMATION_ENDS = 0.25, 0.55, 0.68, 0.78, 0.97
+PAPER_SEARCH_ENDS = 0.82
 SOLVES_PER_ITERATION = 2
 SOLVES_TO_FILL_FRONT = 26
 # A budget or target is also aimed at with this much to spare, since plans miss their estimates.
@@ -110,7 +111,8 @@ class Designer:
 
     def _search(self) -> Swarm:
         self._enter(Phase.PHASE_SEARCHING)
-        space, parameters, stop = self.space, self.settings.swarm, self._until(SEARCH_ENDS)
+        space, parameters = self.space, self.settings.swarm
+        stop = self._until(PAPER_SEARCH_ENDS if self.settings.is_paper else SEARCH_ENDS)
         seeds = np.vstack([*self.hints[: parameters.particles // 3], space.seeds(parameters.particles // 2 + 1)])
         swarm = Swarm(
             parameters, space.lowest, space.highest, seeds[: 0 if self.settings.is_paper else None], self.settings.seed
