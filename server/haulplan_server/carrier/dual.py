@@ -48,7 +48,8 @@ class Dual:
         bought = np.column_stack([network.nodes.slot, counters]).astype(np.int32)
         self.market = ascent.Market(network.bays.astype(float), network.trucks.astype(float), bought, problem.mixes)
         arcs = np.arange(len(problem.costs), dtype=np.int32)
-        self.graph = paths.Graph(len(network.crews), network.first_arc, network.arcs.head, problem.costs, arcs)
+        first_arc, heads = network.first_arc.view(np.uint32), network.arcs.head.view(np.uint32)
+        self.graph = paths.Graph(len(network.crews), first_arc, heads, problem.costs, arcs)
         self.bound = -math.inf
         self.temperature = ROUGH[-1][0] * problem.unit
         self._slack = ACTIVE_UNITS * problem.unit

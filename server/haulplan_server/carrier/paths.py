@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haulplan_server.carrier.jit import kernel
-from haulplan_server.model.arrays import Floats, Ints
+from haulplan_server.carrier.jit import kernel, step
+from haulplan_server.model.arrays import Floats, Indices, Ints
 
-# An option this many temperatures dearer than the best has no weight worth an exponential.
+# An option this many temperatures dearer than the best has next to no weight.
 NEGLIGIBLE = 25.0
 
 
@@ -16,8 +16,8 @@ class Graph(NamedTuple):
     """Some of a network's arcs, by tail; `arc` is each one's index in the whole network."""
 
     depots: int
-    first_arc: Ints
-    head: Ints
+    first_arc: Indices
+    head: Indices
     cost: Floats
     arc: Ints
 
@@ -34,6 +34,16 @@ def cheapest_onward(graph: Graph, toll: Floats) -> Floats:
     return onward
 
 
+@step
+def _decay(excess: float) -> float:
+    """exp(-excess) to within 1e-10, as the 32nd power of a short series: unlike the library's, it vectorises."""
+    x = -min(excess, NEGLIGIBLE) / 32
+    root = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720 + x / 5040))))))
+    for _ in range(5):
+        root *= root
+    return root
+
+
 @kernel
 def soft_onward(graph: Graph, toll: Floats, temperature: float, share: Floats) -> Floats:
     """As `cheapest_onward` with a soft minimum. Fills in the share of a node's trucks that takes each arc."""
@@ -45,8 +55,7 @@ def soft_onward(graph: Graph, toll: Floats, temperature: float, share: Floats) -
             share[a] = graph.cost[a] + onward[graph.head[a]]
             best = min(best, share[a])
         for a in range(first, end):
-            excess = (share[a] - best) / temperature
-            share[a] = 1.0 if excess == 0 else math.exp(-excess) if excess < NEGLIGIBLE else 0.0
+            share[a] = _decay((share[a] - best) / temperature) if end > first + 1 else 1.0
             total += share[a]
         for a in range(first, end):
             share[a] /= total
@@ -83,7 +92,7 @@ def regrets(graph: Graph, toll: Floats, onward: Floats) -> tuple[Floats, Floats]
 @kernel
 def near_best(graph: Graph, local: Floats, allowance: Floats) -> Graph:
     """The arcs whose regret is within their tail's allowance."""
-    first_arc, kept = np.zeros_like(graph.first_arc), np.empty_like(graph.arc)
+    first_arc, kept = np.zeros_like(graph.first_arc), np.empty_like(graph.head)
     count = 0
     for node in range(len(allowance)):
         for a in range(graph.first_arc[node], graph.first_arc[node + 1]):

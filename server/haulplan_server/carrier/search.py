@@ -102,7 +102,7 @@ class Search:
         order = np.lexsort((regret[graph.arc], tails[graph.arc]))
         rank = np.arange(len(order)) - np.repeat(graph.first_arc[:-1], np.diff(graph.first_arc))
         is_kept = (rank < factor * OPTIONS) | (tails[graph.arc] < graph.depots)
-        first_arc = np.concatenate([[0], np.cumsum(is_kept)])[graph.first_arc].astype(np.int32)
+        first_arc = np.concatenate([[0], np.cumsum(is_kept)])[graph.first_arc].astype(np.uint32)
         head, arc = graph.head[order[is_kept]], graph.arc[order[is_kept]]
         options, costs = paths.Graph(graph.depots, first_arc, head, regret[arc], arc), dual.problem.costs - self._bonus
         self._residual = cycles.Residual(options, tails, costs, regret, dual.round_trip, dual.market.bought)
