@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from haulplan_server.carrier.jit import kernel, step
+from haulplan_server.carrier.jit import kernel, reduction, step
 from haulplan_server.carrier.paths import Graph, soft_onward, spread
 from haulplan_server.carrier.problem import Mixes
 from haulplan_server.model.arrays import Floats, Ints
@@ -154,7 +154,7 @@ def climb(graph: Graph, market: Market, heat: Heat, prices: Floats, region: Regi
             remembered, gain = 0, 4 * gain  # The dual is straight here.
 
 
-@step
+@reduction
 def _dot(left: Floats, right: Floats) -> float:
     total = 0.0
     for i in range(len(left)):

@@ -9,8 +9,9 @@ import numba
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, but infinities must survive.
-_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+# Infinities must survive. So must the order of a sum, or a kernel just compiled and its cached copy could differ.
+_FAST_MATH = {"contract", "arcp", "nsz"}
+_INNER = {"_nrt": False, "no_cpython_wrapper": True}
 # Numba notices a change only in a kernel's own file, not in what the kernel calls or reads from the others.
 _SOURCES = ("ascent", "cycles", "jit", "load_mixes", "paths", "penalties", "problem")
 _EDITION = hashlib.sha256(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SOURCES)).hexdigest()[:8]
@@ -19,16 +20,23 @@ _EDITION = hashlib.sha256(b"".join(Path(__file__).with_stem(name).read_bytes() f
 def kernel(function: Function) -> Function:
     """A function that Python calls. It is cached on disk and releases the GIL."""
     function.__qualname__ += f"_{_EDITION}"
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=_FAST_MATH)(function))
-
-
-def step(function: Function) -> Function:
-    """Part of a kernel's inner loop. It cannot allocate, so passing it arrays costs no reference counting."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "forceinline": True}
-    return cast(Function, numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function))
+    return _compile(function, cache=True, nogil=True)
 
 
 def call(function: Function) -> Function:
-    """As `step`, for a function too large to copy into every caller."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", fastmath=_FAST_MATH, **options)(function))
+    """Part of a kernel's inner loop. It cannot allocate, so passing it arrays costs no reference counting."""
+    return _compile(function, **_INNER)
+
+
+def step(function: Function) -> Function:
+    """As `call`, for a function small enough to copy into every caller."""
+    return _compile(function, forceinline=True, **_INNER)
+
+
+def reduction(function: Function) -> Function:
+    """As `step`, for a long sum whose terms may be taken several at a time."""
+    return _compile(function, forceinline=True, fastmath=_FAST_MATH | {"reassoc"}, **_INNER)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**{"error_model": "numpy", "fastmath": _FAST_MATH, **options})(function))

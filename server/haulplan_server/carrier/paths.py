@@ -55,7 +55,8 @@ def soft_onward(graph: Graph, toll: Floats, temperature: float, share: Floats) -
             share[a] = graph.cost[a] + onward[graph.head[a]]
             best = min(best, share[a])
         for a in range(first, end):
-            share[a] = _decay((share[a] - best) / temperature) if end > first + 1 else 1.0
+            share[a] = _decay((share[a] - best) / temperature)
+        for a in range(first, end):
             total += share[a]
         for a in range(first, end):
             share[a] /= total
