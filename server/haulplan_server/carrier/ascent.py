@@ -5,7 +5,7 @@ of loads for each quota. With soft minima the dual is smooth, and its gradient i
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from haulplan_server.carrier.paths import Graph, soft_onward, spread
 from haulplan_server.carrier.problem import Mixes
 from haulplan_server.model.arrays import Floats, Ints
 
-MEMORY = 8
+MEMORY = 24
 
 
 class Market(NamedTuple):
@@ -40,6 +40,24 @@ class Region(NamedTuple):
     lowest: Floats
     highest: Floats
     scale: Floats
+
+
+class Memory(NamedTuple):
+    """The last few steps of L-BFGS, a row each. Moves are in temperatures, so that they hold as the temperature falls.
+
+    The dual has long, flat ridges, along which bay prices trade against load prices. A climb that forgets
+    its steps loses the ridge, and can stall almost a percent below the top.
+    """
+
+    moves: Floats
+    turns: Floats
+    curvature: Floats
+    steps: int = 0
+    gain: float = 1.0
+
+    @classmethod
+    def blank(cls, prices: int) -> Self:
+        return cls(np.zeros((MEMORY, prices)), np.zeros((MEMORY, prices)), np.zeros(MEMORY))
 
 
 @kernel
@@ -102,56 +120,57 @@ def smoothed_dual(graph: Graph, market: Market, heat: Heat, prices: Floats, shar
 
 
 @kernel
-def climb(graph: Graph, market: Market, heat: Heat, prices: Floats, region: Region, iterations: int) -> None:
+def climb(
+    graph: Graph, market: Market, heat: Heat, prices: Floats, region: Region, memory: Memory, iterations: int
+) -> Memory:
     """Projected L-BFGS, in place. SciPy's spends longer between evaluations than an evaluation takes here."""
     size, (lowest, highest, scale) = len(prices), region
-    share = np.empty(len(graph.head))
+    moves, turns, curvature, steps, gain = memory
+    share, alpha, free = np.empty(len(graph.head)), np.zeros(MEMORY), np.empty(size)
     gradient, trial_gradient, trial, direction = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    moves, turns, curvature = np.zeros((MEMORY, size)), np.zeros((MEMORY, size)), np.zeros(MEMORY)
-    alpha, free = np.zeros(MEMORY), np.empty(size)
     value = smoothed_dual(graph, market, heat, prices, share, gradient)
-    remembered, gain = 0, heat.route
     for _ in range(iterations):
         for i in range(size):
             free[i] = prices[i] < highest[i] if gradient[i] > 0 else prices[i] > lowest[i]
             direction[i] = gradient[i] * free[i]
-        for back in range(min(remembered, MEMORY)):
-            m = (remembered - 1 - back) % MEMORY
+        for back in range(min(steps, MEMORY)):
+            m = (steps - 1 - back) % MEMORY
             alpha[m] = _dot(moves[m], direction) / curvature[m]
             _add(direction, -alpha[m], turns[m])
         for i in range(size):
             direction[i] *= gain * scale[i] * free[i]
-        for back in range(min(remembered, MEMORY) - 1, -1, -1):
-            m = (remembered - 1 - back) % MEMORY
+        for back in range(min(steps, MEMORY) - 1, -1, -1):
+            m = (steps - 1 - back) % MEMORY
             _add(direction, alpha[m] - _dot(turns[m], direction) / curvature[m], moves[m])
 
         length, trial_value = 1.0, -math.inf
         while length > 1e-6:
             promised = 0.0
             for i in range(size):
-                trial[i] = min(max(prices[i] + length * direction[i] * free[i], lowest[i]), highest[i])
+                trial[i] = min(max(prices[i] + length * heat.route * direction[i] * free[i], lowest[i]), highest[i])
                 promised += (trial[i] - prices[i]) * gradient[i]
             trial_value = smoothed_dual(graph, market, heat, trial, share, trial_gradient)
             if trial_value > value + 1e-4 * max(promised, 0.0):
                 break
             length *= 0.25
         else:
-            if remembered == 0:
+            if steps == 0:
+                gain = 1.0
                 break
-            remembered = 0
+            steps = 0
             continue
 
-        m, scaled_turn = remembered % MEMORY, 0.0
+        m, scaled_turn = steps % MEMORY, 0.0
         for i in range(size):
-            moves[m, i], turns[m, i] = trial[i] - prices[i], (gradient[i] - trial_gradient[i]) * free[i]
+            moves[m, i], turns[m, i] = (trial[i] - prices[i]) / heat.route, (gradient[i] - trial_gradient[i]) * free[i]
             scaled_turn += turns[m, i] ** 2 * scale[i]
             prices[i], gradient[i] = trial[i], trial_gradient[i]
         value, curvature[m] = trial_value, _dot(moves[m], turns[m])
-        if curvature[m] > 1e-12 * scaled_turn * heat.route and scaled_turn > 1e-18:
-            gain = min(curvature[m] / scaled_turn, 4 * gain)
-            remembered += 1
+        if curvature[m] > 1e-12 * scaled_turn and scaled_turn > 1e-18:
+            steps, gain = steps + 1, min(curvature[m] / scaled_turn, 4 * gain)
         else:
-            remembered, gain = 0, 4 * gain  # The dual is straight here.
+            steps, gain = 0, 4 * gain  # The dual is straight here.
+    return Memory(moves, turns, curvature, steps, gain)
 
 
 @reduction

@@ -14,14 +14,12 @@ from haulplan_server.model.network import NONE
 
 # A rung is a temperature, in the problem's units, and the iterations spent at it.
 Ladder = Sequence[tuple[float, int]]
-ROUGH: Ladder = ((1.0, 50), (0.3, 100), (0.1, 150), (0.04, 150))
-FINE: Ladder = ((0.012, 300), (0.004, 300))
-# From prices that are right for slightly different costs.
-NEARBY: Ladder = ((0.04, 100), (0.012, 150), (0.004, 150))
+ROUGH: Ladder = ((1.0, 20), (0.3, 50), (0.1, 150), (0.04, 200))
+FINE: Ladder = ((0.012, 250), (0.004, 200), (0.001, 200))
 
 # A whole day, and a whole mix of loads, swing far more with the prices than one drive does.
-DISPATCH_HEAT = 8.0
-MIX_HEAT = 20.0
+DISPATCH_HEAT = 6.0
+MIX_HEAT = 10.0
 # A climb sees only the arcs within so many temperatures, plus so many units, of the best.
 ACTIVE_TEMPERATURES = 12.0
 ACTIVE_UNITS = 0.4
@@ -54,6 +52,7 @@ class Dual:
         self.temperature = ROUGH[-1][0] * problem.unit
         self._slack = ACTIVE_UNITS * problem.unit
         self._reprice(self._opening_prices() if prices is None else prices)
+        self._memory = ascent.Memory.blank(len(self.prices))
 
     @property
     def proves_infeasible(self) -> bool:
@@ -99,13 +98,13 @@ class Dual:
         lowest[:slots] = np.maximum(lowest[:slots], 0)
         graph = self.active(margin)
         height = self._height(graph)
-        ascent.climb(
-            graph, self.market, self._heat, prices, ascent.Region(lowest, before + margin / 2, self._scale), iterations
-        )
+        region = ascent.Region(lowest, before + margin / 2, self._scale)
+        self._memory = ascent.climb(graph, self.market, self._heat, prices, region, self._memory, iterations)
         self._reprice(prices)
         misled = self._height(self.active(ACTIVE_TEMPERATURES * self.temperature)) < height - 1e-9 * abs(height)
         if misled:
             self._reprice(before)
+            self._memory = ascent.Memory.blank(len(prices))
         if misled or np.abs(prices - before).max(initial=0) > 0.499 * margin:
             self._slack += margin
             return 0

@@ -1,7 +1,6 @@
 """What the relaxation says about a scheme, without an integer plan."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,16 +12,16 @@ from haulplan_server.model.arrays import Floats
 from haulplan_server.model.failures import no_plan_in_time
 from haulplan_server.model.network import NONE
 
-# From another scheme's prices. Fewer iterations than these leave estimates that a swarm learns to exploit.
-SCREENING: Ladder = ((0.1, 100), (0.02, 150))
-HANDICAP = 2.0
+# One warm rung, climbed to its top from another scheme's prices. Its answer is smooth in the fees, and as near
+# to the integer plans as a cold one's. A climb cut short leaves errors that a swarm learns to exploit.
+SCREENING: Ladder = ((0.07, 250),)
 # Prices on pollution to try, in units of money for each unit of pollution.
 POLLUTION_PRICES = (0.03, 0.1, 0.3)
 
 
 def fractional_answer(problem: Problem, prices: Floats | None, stop: Stop) -> Estimate:
-    network, dual = problem.network, Dual(problem.with_costs(problem.costs + problem.handicap(HANDICAP)), prices)
-    dual.descend((*ROUGH, *SCREENING) if prices is None else SCREENING, stop)
+    network, dual = problem.network, Dual(problem, prices)
+    dual.descend((*ROUGH[:-1], *SCREENING) if prices is None else SCREENING, stop)
     if stop():
         raise no_plan_in_time()
     spread = dual.spread()
@@ -43,7 +42,7 @@ def worst_case_pollution(problem: Problem, profit: float, stop: Stop) -> float:
     exchange_rate = problem.unit / Problem.of_pollution(problem.network).unit
     for share in POLLUTION_PRICES:
         weight = share * exchange_rate
-        dual = Dual(replace(problem, costs=problem.costs - weight * pollution), prices)
+        dual = Dual(problem.with_costs(problem.costs - weight * pollution), prices)
         dual.descend((*ROUGH, *FINE), stop)
         worst, prices = min(worst, (-profit - dual.bound) / weight), dual.prices
     return worst

@@ -75,18 +75,6 @@ class Problem:
     def with_costs(self, costs: Floats) -> Self:
         return replace(self, costs=costs)
 
-    def handicap(self, units: float) -> Floats:
-        """By arc, an extra cost for sending out a truck that carries less than the largest does.
-
-        The relaxation flatters such trucks: in whole days and whole loads they waste bays and miss the top of each
-        window. Searches and estimates that charge for this come nearer to the best integer plans. No bound uses it.
-        """
-        network, extra = self.network, np.zeros(len(self.costs))
-        largest = max((crew.fleet.payload_tonnes for crew in network.crews if crew.trucks), default=0)
-        for c, crew in enumerate(network.crews):
-            extra[network.first_arc[c] : network.first_arc[c + 1]] = crew.fleet.payload_tonnes < largest
-        return extra * units * self.unit
-
     def without_costs(self) -> Self:
         """Every flow then costs nothing, so any bound above zero proves that there is none (Farkas' lemma)."""
         return replace(self, costs=0 * self.costs, mixes=self.mixes._replace(charge=0 * self.mixes.charge), offset=0)

@@ -20,12 +20,10 @@ from haulplan_server.model.arrays import Floats, Ints
 # Sides settled in the first round, for each node of the network; each round gets this much more than the last.
 WORK_PER_NODE = 2_000
 ROUND_GROWTH = 1.25
-# In units, for each round in turn; see Problem.handicap. They range widely, because plans far apart in their use
-# of small trucks can be close in profit, and a fee design would exploit a search that saw only one kind.
-HANDICAPS = (1.5, 2.5, 4.0, 7.5, 0.5, 5.5, 0.0)
-FIRST_PLAN_HANDICAP = 2.5
 # A round that has found no plan may run on to this many times its budget.
 OVERTIME = 4
+# The prices are climbed again between rounds, for as long as that closes this share of the gap.
+WORTHWHILE_RISE = 0.02
 # SCIP can close the gap on a network of this many arcs. On larger ones it only combines the rounds' plans.
 SMALL_NETWORK = 4_000
 ROUNDS_BETWEEN_MIPS = 8
@@ -76,6 +74,7 @@ class _Solver:
         self.elite: deque[Ints] = deque(maxlen=ROUNDS_BETWEEN_MIPS)
         self.work = WORK_PER_NODE * len(dual.toll)
         self.mips = 0
+        self.is_bound_rising = True
 
     @property
     def is_done(self) -> bool:
@@ -97,6 +96,8 @@ class _Solver:
             if self.stop() or best.is_within(self.effort.gap if number >= self.effort.least_rounds else 0):
                 break
             self._round(number)
+            if not self.is_done and self.is_bound_rising:
+                self._reprice()
             if not self.is_done and self._is_time_for_mip(number):
                 self._mip()
         if familiar is not None and best.flow is not None:
@@ -110,10 +111,15 @@ class _Solver:
             self.dual.descend([rung], self.stop)
             self.best.prove(math.inf if self.dual.proves_infeasible else self.dual.bound)
 
+    def _reprice(self) -> None:
+        before = self.dual.bound
+        self._price(ladders.FINE)
+        self.is_bound_rising = self.dual.bound - before > WORTHWHILE_RISE * (self.best.value - before)
+
     def _find_first_plan(self) -> None:
         """Hurries to any plan, so that there is an answer whenever the clock stops."""
         if self.familiar is None:
-            start, bonus = draw_flow(self.dual, self.random), -self.best.problem.handicap(FIRST_PLAN_HANDICAP)
+            start, bonus = draw_flow(self.dual, self.random), None
         else:
             start, bonus = self.familiar, self._bonus(self.familiar, STRONG_LOYALTY)
         search = Search(self.dual, self.random, start, bonus)
@@ -137,8 +143,7 @@ class _Solver:
                 self.dual, self.random, self.familiar, self._bonus(self.familiar, STRONG_LOYALTY / (1 + number))
             )
         else:
-            dual = self._handicapped(HANDICAPS[number % len(HANDICAPS)])
-            search = Search(dual, self.random, draw_flow(dual, self.random))
+            search = Search(self.dual, self.random, draw_flow(self.dual, self.random))
         budget = self.work * ROUND_GROWTH**number
         while search.work < budget * (OVERTIME if search.record == math.inf else 1) and not self.stop():
             if search.sweep():
@@ -146,14 +151,6 @@ class _Solver:
         if search.record < math.inf:
             self.elite.append(search.best_flow)
         self.best.on_pause(self.best)
-
-    def _handicapped(self, units: float) -> Dual:
-        problem = self.best.problem
-        if not (extra := problem.handicap(units)).any():
-            return self.dual
-        dual = Dual(problem.with_costs(problem.costs + extra), self.dual.prices)
-        dual.descend(ladders.NEARBY, self.stop)
-        return dual
 
     def _is_time_for_mip(self, number: int) -> bool:
         if self._has_spent(self.mips, self.effort.most_mips):
