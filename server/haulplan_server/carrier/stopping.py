@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
+# A worker that has not answered this long after it should have stopped is given up on.
+GRACE_SECONDS = 1.2
+
 
 @dataclass(frozen=True)
 class Stop:

@@ -13,13 +13,12 @@ import distributed
 import structlog
 
 from haulplan_server.carrier.orders import Answer, Listener, Order, unheard
-from haulplan_server.carrier.stopping import Stop
+from haulplan_server.carrier.stopping import GRACE_SECONDS, Stop
 from haulplan_server.model import failures
 
 log = structlog.get_logger()
 
 POLL_SECONDS = 0.2
-GRACE_SECONDS = 1.2
 
 
 @dataclass(eq=False)

@@ -1,6 +1,5 @@
 """Warm solver processes on this machine, each watched by a thread of the server."""
 
-import multiprocessing
 import threading
 import time
 from collections import deque
@@ -13,20 +12,15 @@ import structlog
 
 from haulplan import v1
 from haulplan_server.carrier.orders import Answer, Listener, Order, Solved, unheard
-from haulplan_server.carrier.stopping import Stop
+from haulplan_server.carrier.stopping import GRACE_SECONDS, Stop
 from haulplan_server.jobs import metrics, worker
+from haulplan_server.jobs.worker_process import WorkerLostError, WorkerProcess
 from haulplan_server.model import failures
 
 log = structlog.get_logger()
 
 POLL_SECONDS = 0.05
-# A worker that has not answered this long after it should have stopped is killed.
-GRACE_SECONDS = 1.2
 MOST_ATTEMPTS = 3
-
-
-class WorkerLostError(Exception):
-    pass
 
 
 @dataclass(eq=False)
@@ -48,45 +42,6 @@ class _Ticket:
             v1.StopReason.STOP_REASON_CANCELLED if cancelled else v1.StopReason.STOP_REASON_TIME_LIMIT
         )
         self.future.set_result(Solved(self.draft))
-
-
-class _Worker:
-    def __init__(self, niceness: int, hang_seconds: float) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, far_end = context.Pipe()
-        self.process = context.Process(target=worker.work, args=(far_end, niceness), daemon=True)
-        self.process.start()
-        far_end.close()
-        self._hang_seconds, self._heard = hang_seconds, time.monotonic()
-
-    def send(self, message: object) -> None:
-        # A stopped process would block a large write for ever.
-        watchdog = threading.Timer(self._hang_seconds, self.process.kill)
-        watchdog.start()
-        try:
-            self._pipe.send(message)
-        except OSError as cause:
-            raise WorkerLostError("its pipe closed") from cause
-        finally:
-            watchdog.cancel()
-
-    def receive(self, seconds: float) -> tuple[worker.Tag, Any]:
-        try:
-            if self._pipe.poll(seconds):
-                self._heard = time.monotonic()
-                tag, body = self._pipe.recv()
-                return tag, body
-        except (EOFError, OSError) as cause:
-            self.process.join(1)
-            raise WorkerLostError(f"it exited with code {self.process.exitcode}") from cause
-        if time.monotonic() - self._heard > self._hang_seconds:
-            raise WorkerLostError(f"it was silent for {self._hang_seconds:g} s")
-        return "alive", None
-
-    def end(self) -> None:
-        self.process.kill()
-        self.process.join()
-        self._pipe.close()
 
 
 class LocalPool:
@@ -133,7 +88,7 @@ class LocalPool:
 
     def _keep(self) -> None:
         while not self._is_closed:
-            process = _Worker(self._niceness, self._hang_seconds)
+            process = WorkerProcess(self._niceness, self._hang_seconds)
             try:
                 self._await_ready(process)
                 self._serve(process)
@@ -143,7 +98,7 @@ class LocalPool:
             finally:
                 process.end()
 
-    def _await_ready(self, process: _Worker) -> None:
+    def _await_ready(self, process: WorkerProcess) -> None:
         try:
             while not self._is_closed:
                 tag, body = process.receive(POLL_SECONDS)
@@ -158,7 +113,7 @@ class LocalPool:
             time.sleep(0.5)
             raise
 
-    def _serve(self, process: _Worker) -> None:
+    def _serve(self, process: WorkerProcess) -> None:
         """Returns when the pool closes, or the worker must be replaced."""
         with self._changed:
             self._ready += 1
@@ -178,7 +133,7 @@ class LocalPool:
             with self._changed:
                 self._ready -= 1
 
-    def _attempt(self, process: _Worker, ticket: _Ticket) -> bool:
+    def _attempt(self, process: WorkerProcess, ticket: _Ticket) -> bool:
         try:
             return self._run(process, ticket)
         except WorkerLostError as cause:
@@ -196,7 +151,7 @@ class LocalPool:
             with self._changed:
                 self._busy -= 1
 
-    def _run(self, process: _Worker, ticket: _Ticket) -> bool:
+    def _run(self, process: WorkerProcess, ticket: _Ticket) -> bool:
         """Settles the ticket. Returns whether the worker is fit for another."""
         process.send(worker.Assignment(ticket.order, ticket.stop.seconds_left, ticket.listener is not unheard))
         started, stopped_at = time.monotonic(), None

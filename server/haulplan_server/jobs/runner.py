@@ -19,7 +19,8 @@ from haulplan_server.jobs.tasks import run_task
 from haulplan_server.model import failures
 from haulplan_server.model.checks.limits import require_within
 from haulplan_server.model.failures import TaskError
-from haulplan_server.subsidy.context import Checkpoint, Context
+from haulplan_server.subsidy.checkpoint import Checkpoint
+from haulplan_server.subsidy.context import Context
 
 log = structlog.get_logger()
 

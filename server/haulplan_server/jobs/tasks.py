@@ -18,6 +18,7 @@ DEFAULT_SECONDS = 60
 
 
 def run_task(task: v1.Task, context: Context) -> v1.Result:
+    # Admitted again, for its warnings, and because a stored job may have been accepted by an earlier release.
     warnings, kind = admit(task), str(task.WhichOneof("kind"))
     scenario, scheme = getattr(task, kind).scenario, scheme_of(task)
     if kind == "design":

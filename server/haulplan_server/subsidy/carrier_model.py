@@ -100,7 +100,7 @@ class CarrierModel:
         """A plan far from its bound says little about what the carrier would do, and a search would exploit it."""
         cut_short = plan.stop_reason in (v1.StopReason.STOP_REASON_TIME_LIMIT, v1.StopReason.STOP_REASON_CANCELLED)
         # On a small day it is the bound that is far off, not the plan.
-        return (cut_short or not self.is_small) and plan.gap > max(self.gap, 2 * self.pool.gap(self.pool.trials[0]))
+        return (cut_short or not self.is_small) and plan.gap > max(self.gap, 2 * self.pool.gap(self.pool.baseline))
 
     def _next_seed(self) -> int:
         return int(self._random.integers(2**31))

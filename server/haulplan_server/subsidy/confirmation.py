@@ -7,7 +7,7 @@ from haulplan_server.model.arrays import Floats
 from haulplan_server.subsidy.carrier_model import CarrierModel
 from haulplan_server.subsidy.fee_space import FeeSpace
 from haulplan_server.subsidy.goal import Goal
-from haulplan_server.subsidy.pool import Trial
+from haulplan_server.subsidy.pool import Pool, Trial
 from haulplan_server.subsidy.refinement import trim
 
 MOST_CANDIDATES = 4
@@ -15,14 +15,14 @@ MOST_CANDIDATES = 4
 PLAN_NOISE = 4
 
 
-def favourite(trials: list[Trial], baseline: Trial, goal: Goal, carrier: CarrierModel) -> Trial:
+def favourite(trials: list[Trial], goal: Goal, pool: Pool) -> Trial:
     """The trial that best meets the goal; the baseline unless that is cleaner."""
-    objectives, market = carrier.pool.objectives, carrier.pool.objectives(baseline)
+    objectives, market = pool.objectives, pool.objectives(pool.baseline)
     cleaner = [trial for trial in trials if objectives(trial)[0] < market[0]]
-    return min([baseline, *cleaner], key=lambda trial: goal.rank(objectives(trial), market))
+    return min([pool.baseline, *cleaner], key=lambda trial: goal.rank(objectives(trial), market))
 
 
-def confirm(baseline: Trial, goal: Goal, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> None:
+def confirm(goal: Goal, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> None:
     """Replaces the favourite by a fresh solve at its posted, trimmed fees, until the favourite is such a solve.
 
     The cleanest of many noisy solves owes something to luck. So a scheme that still looks better than the
@@ -30,12 +30,12 @@ def confirm(baseline: Trial, goal: Goal, space: FeeSpace, carrier: CarrierModel,
     """
     pool, confirmed_any = carrier.pool, False
     for _ in range(MOST_CANDIDATES * (3 if carrier.is_small else 1)):
-        chosen = favourite(pool.front(), baseline, goal, carrier)
+        chosen = favourite(pool.front(), goal, pool)
         if chosen.is_confirmed or stop():
             break
         confirmed_any |= _confirm_one(chosen, goal, space, carrier, stop)
     if confirmed_any:
-        while not (chosen := favourite(pool.trials, baseline, goal, carrier)).is_confirmed:
+        while not (chosen := favourite(pool.trials, goal, pool)).is_confirmed:
             pool.trials.remove(chosen)
 
 

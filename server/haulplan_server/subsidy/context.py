@@ -1,18 +1,13 @@
 """What a study needs from whoever runs it."""
 
-import base64
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Any
-
-from google.protobuf.message import Message
 
 from haulplan import v1
 from haulplan_server.carrier.orders import Answer, Executor
 from haulplan_server.model.failures import Kind, TaskError
-
-Checkpoint = dict[str, Any]
+from haulplan_server.subsidy.checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -39,12 +34,3 @@ def gather(futures: Iterable[Future[Answer]]) -> list[Answer | None]:
                 raise
             answers.append(None)
     return answers
-
-
-def pack(message: Message) -> str:
-    """A message as text, for a checkpoint."""
-    return base64.b64encode(message.SerializeToString()).decode()
-
-
-def unpack(text: str) -> bytes:
-    return base64.b64decode(text)

@@ -9,11 +9,13 @@ from haulplan import v1
 from haulplan_server.carrier.orders import Effort, HighPointOrder, PlanOrder, WorstCaseOrder
 from haulplan_server.carrier.stopping import Stop
 from haulplan_server.model.arrays import Floats
+from haulplan_server.subsidy.bulletin import Bulletin
 from haulplan_server.subsidy.carrier_model import UNKNOWN, CarrierModel, thorough
+from haulplan_server.subsidy.checkpoint import SavedDesign
 from haulplan_server.subsidy.confirmation import confirm, favourite
-from haulplan_server.subsidy.context import Checkpoint, Context, gather, pack, unpack
+from haulplan_server.subsidy.context import Context, gather
 from haulplan_server.subsidy.fee_space import FeeSpace
-from haulplan_server.subsidy.indicators import add_worst_case, indicators, outcome
+from haulplan_server.subsidy.indicators import add_worst_case, outcome
 from haulplan_server.subsidy.pool import Trial
 from haulplan_server.subsidy.refinement import refine
 from haulplan_server.subsidy.settings import DesignSettings
@@ -30,10 +32,6 @@ SOLVES_PER_ITERATION = 2
 SOLVES_TO_FILL_FRONT = 26
 # A budget or target is also aimed at with this much to spare, since plans miss their estimates.
 ESTIMATE_MARGIN = 0.03
-# Multiples of the refined scheme's discounts that are solved too: whole trucks need a stronger push than fractions.
-PUSHES = (1.15, 1.5, 3.0)
-# So are the seeds with the largest discounts, which leave the carrier least room to answer otherwise.
-BLUNT_SEEDS = 4
 
 
 class Designer:
@@ -44,9 +42,9 @@ class Designer:
         self.pool = self.carrier.pool
         self.high_point: v1.Plan | None = None
         self.hints: list[Floats] = []
-        self._started = time.monotonic() - (context.saved["seconds"] if context.saved else 0)
+        self._saved = SavedDesign.read(context.saved) if context.saved else None
+        self._started = time.monotonic() - (self._saved.seconds if self._saved else 0)
         self._shortlist = Shortlist(space, self.carrier)
-        self._announced = v1.FrontUpdate()
         self._iterations = 0
 
     def inherit(self, earlier: "Designer") -> None:
@@ -61,12 +59,12 @@ class Designer:
             del self.pool.trials[1:]
 
     def run(self) -> v1.Design:
-        if self.context.saved:
-            self._restore(self.context.saved)
+        if self._saved:
+            self._restore(self._saved)
         elif not self.pool.trials:
             self._solve_baseline()
-        self._baseline_plan = self.pool.plan(self._baseline)
-        self._announce_front()
+        self._bulletin = Bulletin(self.carrier, self.settings.swarm.archive_size, self.context.emit)
+        self._bulletin.announce_front()
         is_fixed = self.space.lowest == self.space.highest and np.all(self.space.market == self.space.lowest)
         if self.space.size == 0 or is_fixed:
             return self._conclude(Reason.STOP_REASON_NOTHING_TO_SEARCH)
@@ -76,8 +74,8 @@ class Designer:
             self._refine(swarm)
         if not self.context.is_cancelled():
             self._enter(Phase.PHASE_CONFIRMING)
-            confirm(self._baseline, self.settings.goal, self.space, self.carrier, self._until(CONFIRMATION_ENDS))
-            self._announce_front()
+            confirm(self.settings.goal, self.space, self.carrier, self._until(CONFIRMATION_ENDS))
+            self._bulletin.announce_front()
         if self.context.is_cancelled():
             return self._conclude(Reason.STOP_REASON_CANCELLED)
         if not swarm.is_finished:
@@ -85,10 +83,6 @@ class Designer:
         return self._conclude(
             Reason.STOP_REASON_CONVERGED if swarm.has_converged else Reason.STOP_REASON_ITERATION_LIMIT
         )
-
-    @property
-    def _baseline(self) -> Trial:
-        return self.pool.trials[0]
 
     def _until(self, share: float) -> Stop:
         return Stop(self._started + share * self.settings.seconds, self.context.is_cancelled)
@@ -117,8 +111,8 @@ class Designer:
         swarm = Swarm(
             parameters, space.lowest, space.highest, seeds[: 0 if self.settings.is_paper else None], self.settings.seed
         )
-        if self.context.saved:
-            swarm.restore(self.context.saved["swarm"])
+        if self._saved:
+            swarm.restore(self._saved.swarm)
             if not self.settings.is_paper:
                 self.carrier.gauge(space.posted(swarm.archive.positions), stop)  # Estimates are not saved.
         while not swarm.is_finished and not stop():
@@ -131,8 +125,8 @@ class Designer:
                 break  # A server that is stopping must not save half an iteration.
             swarm.tell(objectives)
             self.carrier.solve(self._shortlist.take(SOLVES_PER_ITERATION), self._until(FILLING_ENDS))
-            self._announce_front()
-            self.context.save(self._checkpoint(swarm), v1.Event(iteration=self._progress(swarm)))
+            self._bulletin.announce_front()
+            self._save(swarm)
         self._iterations = swarm.iteration
         return swarm
 
@@ -148,56 +142,26 @@ class Designer:
         for aim in aims if np.isfinite(market[0]) else ():
             start = archived[min(range(len(archived)), key=lambda row: aim.rank(objectives[row], market))]
             refined.append(refine(start, aim, space, carrier, stop))
-        if refined and not carrier.is_small:
-            refined += [space.posted(space.market + push * (refined[0] - space.market)) for push in PUSHES]
-            refined += list(space.seeds(1 + BLUNT_SEEDS)[1:])
         self._shortlist.bridge_gaps(stop)
         stop = self._until(FILLING_ENDS)
         carrier.solve(refined, stop)
-        self._announce_front()
+        self._bulletin.announce_front()
         batch = max(SOLVES_PER_ITERATION, min(self.context.executor.width, SOLVES_TO_FILL_FRONT))
         for _ in range(SOLVES_TO_FILL_FRONT // batch):
             if stop() or not carrier.solve(self._shortlist.take(batch) or self._shortlist.take_between(batch), stop):
                 break
-            self._announce_front()
-
-    def _progress(self, swarm: Swarm) -> v1.IterationProgress:
-        return v1.IterationProgress(
-            iteration=swarm.iteration,
-            iteration_limit=swarm.parameters.iterations,
-            schemes_screened=self.carrier.screened,
-            schemes_solved=self.carrier.solved,
-            least_pollution=self._announced.points[0].indicators.pollution,
-            front_size=len(self._announced.points),
-        )
-
-    def _front(self) -> list[Trial]:
-        """Thinned evenly to the archive's size."""
-        front = self.pool.front()
-        rows = np.linspace(0, len(front) - 1, min(len(front), self.settings.swarm.archive_size)).round()
-        return [front[int(row)] for row in rows]
-
-    def _announce_front(self) -> None:
-        update, baseline = v1.FrontUpdate(), self._baseline_plan.totals
-        for trial in self._front():
-            pollution, lost_revenue = self.pool.objectives(trial)
-            totals = v1.Totals(pollution=pollution, fee_revenue=-lost_revenue, profit=self.pool.profit(trial))
-            figures = indicators(totals, self.pool.gap(trial), baseline, None)
-            update.points.add(scheme=self.day.scheme(trial.fees), indicators=figures)
-        if update != self._announced:
-            self._announced = update
-            self.context.emit(v1.Event(front=update))
+            self._bulletin.announce_front()
 
     def _outcome(self, trial: Trial) -> v1.Outcome:
-        return outcome(self.day.scheme(trial.fees), self.pool.plan(trial), self._baseline_plan, self.high_point)
+        return outcome(self.day.scheme(trial.fees), self.pool.plan(trial), self._bulletin.baseline, self.high_point)
 
     def _conclude(self, reason: Reason.ValueType) -> v1.Design:
-        chosen = favourite(self.pool.front(), self._baseline, self.settings.goal, self.carrier)
+        chosen = favourite(self.pool.front(), self.settings.goal, self.pool)
         design = v1.Design(
-            baseline=self._baseline_plan,
+            baseline=self._bulletin.baseline,
             high_point=self.high_point,
             recommended=self._outcome(chosen),
-            front=map(self._outcome, self._front()),
+            front=map(self._outcome, self._bulletin.front()),
             confirmed=chosen.is_confirmed,
             stop_reason=reason,
             iterations=self._iterations,
@@ -218,20 +182,15 @@ class Designer:
         design.solve_seconds = time.monotonic() - self._started
         return design
 
-    def _checkpoint(self, swarm: Swarm) -> Checkpoint:
-        trials = dict.fromkeys([self._baseline, *self._front()])
-        return {
-            "seconds": time.monotonic() - self._started,
-            "swarm": swarm.save(),
-            "counts": [self.carrier.screened, self.carrier.solved],
-            "promoted": [objectives.tolist() for objectives in self._shortlist.solved],
-            "trials": [[trial.fees.tolist(), pack(self.pool.plan(trial))] for trial in trials],
-            "high_point": self.high_point and pack(self.high_point),
-        }
+    def _save(self, swarm: Swarm) -> None:
+        kept = dict.fromkeys([self.pool.baseline, *self._bulletin.front()])
+        trials = [(trial.fees, self.pool.plan(trial)) for trial in kept]
+        seconds, counts = time.monotonic() - self._started, (self.carrier.screened, self.carrier.solved)
+        saved = SavedDesign(seconds, swarm.save(), counts, self._shortlist.solved, trials, self.high_point)
+        self.context.save(saved.write(), v1.Event(iteration=self._bulletin.progress(swarm)))
 
-    def _restore(self, saved: Checkpoint) -> None:
-        self.carrier.screened, self.carrier.solved = saved["counts"]
-        self._shortlist.solved = [np.array(objectives) for objectives in saved["promoted"]]
-        for fees, plan in saved["trials"]:
-            self.pool.add(np.array(fees), v1.Plan.FromString(unpack(plan)), is_confirmed=not self.pool.trials)
-        self.high_point = saved["high_point"] and v1.Plan.FromString(unpack(saved["high_point"]))
+    def _restore(self, saved: SavedDesign) -> None:
+        self.carrier.screened, self.carrier.solved = saved.counts
+        self._shortlist.solved, self.high_point = saved.promoted, saved.high_point
+        for fees, plan in saved.trials:
+            self.pool.add(fees, plan, is_confirmed=not self.pool.trials)

@@ -42,6 +42,11 @@ class Pool:
         self._tonnes = np.zeros((0, len(day.fee_keys)))
         self._profit_before_fees = self._pollution = np.zeros(0)
 
+    @property
+    def baseline(self) -> Trial:
+        """The market fee's, which is always solved first."""
+        return self.trials[0]
+
     def add(self, fees: Floats, plan: v1.Plan, *, is_confirmed: bool = False) -> Trial:
         index, tonnes = {key: k for k, key in enumerate(self.day.fee_keys)}, np.zeros(len(fees))
         for flow in plan.flows:

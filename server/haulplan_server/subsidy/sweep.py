@@ -7,7 +7,8 @@ from dataclasses import replace
 from haulplan import v1
 from haulplan_server.model.day import Day
 from haulplan_server.model.failures import Kind, TaskError
-from haulplan_server.subsidy.context import Context, pack, unpack
+from haulplan_server.subsidy.checkpoint import pack, unpack
+from haulplan_server.subsidy.context import Context
 from haulplan_server.subsidy.designer import Designer
 from haulplan_server.subsidy.fee_space import FeeSpace
 from haulplan_server.subsidy.settings import DesignSettings
