@@ -31,6 +31,12 @@ def test_a_detached_job_is_watched_fetched_and_deleted(served, saved, tmp_path):
     assert "no job" in served("jobs", "get", job_id).stderr
 
 
+def test_a_guessed_code_page_is_told_in_one_plain_line(served, saved):
+    path = saved(haulplan.to_json(shuttle()).replace('"test"', '"Größe"').encode("cp1252"))
+    (warning,) = served("check", path).stderr.splitlines()
+    assert warning.startswith(f"Warning: {path} is not UTF-8, and was read as Windows-1252.")
+
+
 def test_ctrl_c_keeps_the_best_plan(saved, chengdu, tmp_path):
     command = [*HAULPLAN, "plan", saved(chengdu), "--gap=0", "--time-limit=600", "--out", tmp_path / "plan.json"]
     with subprocess.Popen(

@@ -15,7 +15,7 @@ TEXT = haulplan.to_json(shuttle()).replace('"test"', '"龙泉驿区"')
 @pytest.mark.parametrize(
     "content",
     [
-        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "gb18030")),
+        *(TEXT.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
         TEXT.replace("trucks_per_interval", "trucksPerInterval"),
         TEXT.replace("SITE_KIND_PRODUCTION", "production").replace("POWERTRAIN_DIESEL", "Diesel"),
         TEXT.replace('"tonnes": 20.0', '"tonnes": "20", "stock_tonnes": null'),
@@ -23,6 +23,11 @@ TEXT = haulplan.to_json(shuttle()).replace('"test"', '"龙泉驿区"')
 )
 def test_a_scenario_reads_the_same_however_it_was_saved(saved, content):
     assert haulplan.read_scenario(saved(content)) == json_format.Parse(TEXT, v1.Scenario())
+
+
+def test_a_guessed_code_page_is_read_with_a_warning(saved):
+    with pytest.warns(UnicodeWarning, match="read as GB18030"):
+        assert haulplan.read_scenario(saved(TEXT.encode("gb18030"))).name == "龙泉驿区"
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Scenarios, schemes and results as files: the JSON form of their messages."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -93,7 +94,11 @@ def _load(path: FilePath) -> dict[str, Any]:
     data = read_bytes(source)
     if source.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson"):
         raise FileError(f"{source} is not one of haulplan's JSON files. Make a scenario of it with haulplan import.")
-    return load_object(decode(data, source).text, source)
+    text, guess = decode(data, source)
+    if guess:
+        message = f"{source} is not UTF-8, and was read as {guess}. If names are garbled, save it as UTF-8."
+        warnings.warn(message, UnicodeWarning, stacklevel=3)
+    return load_object(text, source)
 
 
 def _result_type(document: dict[str, Any]) -> type[AnyResult] | None:

@@ -1,16 +1,15 @@
-"""Puts a scenario together from a planner's files, and lists what had to be assumed."""
+"""Puts a scenario together from a planner's files."""
 
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
-from statistics import fmean, median_low
+from statistics import fmean
 from typing import NamedTuple
 
 from haulplan import v1
 from haulplan._files.storage import FilePath
-from haulplan._importing import defaults
+from haulplan._importing.assumptions import Assumptions, some
 from haulplan._importing.distances import SiteIds, distance_table, read_roads, set_roads
-from haulplan._importing.entities import Fields, fleet_table, read_fleets, read_sites, site_table
+from haulplan._importing.entities import fleet_table, read_fleets, read_sites, site_table
 from haulplan._importing.sheets import Sheet, read_sheets
 from haulplan._importing.table import Table
 from haulplan._importing.vocabulary import SHEETS, plain
@@ -55,18 +54,15 @@ def import_scenario(
         set_roads(assembly.scenario, fetch_roads(osrm, assembly.scenario.sites, max_snap_metres), "OSRM")
     else:
         assembly.add_distances(distances)
-    return Imported(assembly.scenario, assembly.assumptions())
+    return Imported(assembly.scenario, assembly.assumed.listed(assembly.scenario))
 
 
 class _Assembly:
     def __init__(self, path: Path, like: v1.Scenario | None, encoding: str | None) -> None:
         self.path, self.encoding = path, encoding
-        self.model = defaults.paper_scenario() if like is None else like
-        self.source = "the paper" if like is None else f'"{like.name or "the given scenario"}"'
-        self.notes: list[str] = []
-        self.filled: dict[str, list[str]] = defaultdict(list)
-        self.workbook = read_sheets(path, encoding, self.notes)
-        model = self.model
+        self.assumed = Assumptions(like)
+        self.workbook = read_sheets(path, encoding, self.assumed.notes)
+        model = self.model = self.assumed.model
         self.scenario = v1.Scenario(
             name=path.stem,
             currency=model.currency,
@@ -78,67 +74,61 @@ class _Assembly:
         self.scenario.travel.ClearField("rows")
         self.scenario.travel.ClearField("unreachable")
 
-    def assumptions(self) -> list[str]:
-        horizon, prices = self.scenario.horizon, self.scenario.prices
-        day = (
-            f"As in {self.source}: {horizon.interval_count} intervals of {horizon.interval_minutes:g} minutes from "
-            f"{horizon.start or '00:00'}, at {self.scenario.travel.speed_kmh:g} km/h; {prices.haulage_per_tonne:g} "
-            f"{self.scenario.currency} a tonne for haulage; a market fee of {prices.market_fee_per_tonne:g}; fees from "
-            f"{prices.min_fee_per_tonne:g} to {prices.max_fee_per_tonne:g}; and the rules."
-        )
-        return [day, *self.notes, *(f"{what}: {_some(ids)}." for what, ids in self.filled.items())]
-
     def add_sites(self) -> None:
         table = self._table("sites", self.path, site_table)
         if table is None or not (sites := read_sites(table)):
             raise FileError(f"{self.path} lists no sites.")
-        self.scenario.sites.extend(v1.Site(**self._complete_site(site)) for site in sites)
+        self.scenario.sites.extend(v1.Site(**self.assumed.complete_site(site)) for site in sites)
         if all(site.kind != Kind.SITE_KIND_DEPOT for site in self.scenario.sites):
             self._add_depot()
 
     def add_fleets(self, path: FilePath | None) -> None:
         if table := self._table("fleets", path, fleet_table):
-            self.scenario.fleets.extend(v1.Fleet(**self._complete_fleet(fleet)) for fleet in read_fleets(table))
+            self.scenario.fleets.extend(v1.Fleet(**self.assumed.complete_fleet(fleet)) for fleet in read_fleets(table))
             if not self.scenario.fleets:
                 raise FileError(f"{table.sheet.label} lists no fleets.")
         else:
             self.scenario.fleets.extend(self.model.fleets)
             sizes = [f"{f.id} ({f.truck_count} trucks of {f.payload_tonnes:g} t)" for f in self.model.fleets]
-            self.notes.append(f"Fleets as in {self.source}: {', '.join(sizes)}.")
+            self.assumed.notes.append(f"Fleets as in {self.assumed.source}: {', '.join(sizes)}.")
         depots = [site.id for site in self.scenario.sites if site.kind == Kind.SITE_KIND_DEPOT]
         for fleet in self.scenario.fleets:
             if (len(depots) > 1 and not fleet.depot_id) or (
                 fleet.depot_id and fleet.depot_id not in depots and not table
             ):
                 fleet.depot_id = depots[0]
-                self.filled[f"Based at {depots[0]}"].append(fleet.id)
+                self.assumed.filled[f"Based at {depots[0]}"].append(fleet.id)
 
     def add_distances(self, path: FilePath | None) -> None:
         scenario, ids = self.scenario, SiteIds([site.id for site in self.scenario.sites])
         known = {site.id: site.location for site in self.model.sites}
         if table := self._table("distances", path, lambda sheets: distance_table(sheets, ids)):
-            set_roads(scenario, read_roads(table, ids, self.notes), table.sheet.label)
+            set_roads(scenario, read_roads(table, ids, self.assumed.notes), table.sheet.label)
         elif self.model.travel.rows and all(known.get(site.id) == site.location for site in scenario.sites):
             rows = self.model.travel.rows
             roads = {
                 (row.from_site_id, to): km for row in rows for to, km in zip(known, row.distances_km, strict=False)
             }
             closed = dict.fromkeys((pair.from_site_id, pair.to_site_id) for pair in self.model.travel.unreachable)
-            set_roads(scenario, {**roads, **closed}, self.source)
-            self.notes.append(f"Road distances as in {self.source}.")
+            set_roads(scenario, {**roads, **closed}, self.assumed.source)
+            self.assumed.notes.append(f"Road distances as in {self.assumed.source}.")
         elif unplaced := [site.id for site in scenario.sites if not site.HasField("location")]:
             raise FileError(
-                f"{self.path} gives no latitude and longitude for {_some(unplaced)}. Add them, or distances."
+                f"{self.path} gives no latitude and longitude for {some(unplaced)}. Add them, or distances."
             )
         else:
             pairs = self.model.travel.unreachable
             scenario.travel.unreachable.extend(p for p in pairs if {p.from_site_id, p.to_site_id} <= {*ids.ids})
-            self.notes.append(f"Roads are {scenario.travel.detour_factor or 1.3:g} times as long as the straight line.")
+            self.assumed.notes.append(
+                f"Roads are {scenario.travel.detour_factor or 1.3:g} times as long as the straight line."
+            )
 
     def _table(self, what: str, path: FilePath | None, find: Callable[[list[Sheet]], Table | None]) -> Table | None:
         """From the file given; or, without one, from a sheet of the sites' workbook that is named or shaped so."""
         sheets = (
-            self.workbook if path in (None, self.path) else read_sheets(Path(path or ""), self.encoding, self.notes)
+            self.workbook
+            if path in (None, self.path)
+            else read_sheets(Path(path or ""), self.encoding, self.assumed.notes)
         )
         named = [sheet for sheet in sheets if SHEETS.get(plain(sheet.title)) == what and any(map(any, sheet.rows))]
         others = [sheet for sheet in sheets if plain(sheet.title) not in SHEETS and (path or sheet.title)]
@@ -148,61 +138,18 @@ class _Assembly:
         if table and table.sheet.title:
             self.workbook = [sheet for sheet in self.workbook if sheet is not table.sheet]
         if table and (ignored := table.ignored_headings):
-            self.filled[f"Columns of the {what} that mean nothing to haulplan"] += ignored
+            self.assumed.filled[f"Columns of the {what} that mean nothing to haulplan"] += ignored
         return table
-
-    def _complete_site(self, site: Fields) -> Fields:
-        kind = site["kind"]
-        alike = [each for each in self.model.sites if each.kind == kind]
-        for namesake in (each for each in alike if each.id == site["id"]):
-            for field, value in namesake.ListFields():
-                if field.name not in site and not (
-                    field.name.startswith("tonnes") and any(n.startswith("tonnes") for n in site)
-                ):
-                    site[field.name] = value
-                    self.filled[f"{field.name} as in {self.source}"].append(site["id"])
-            return site
-        if kind != Kind.SITE_KIND_DEPOT:
-            bays = median_low([each.trucks_per_interval for each in alike] or [defaults.BAYS[kind]])
-            self._assume(site, "trucks_per_interval", bays)
-        if kind == Kind.SITE_KIND_PROCESSING:
-            dirt = median_low([each.pollution_per_tonne for each in alike] or [defaults.POLLUTION_PER_TONNE])
-            self._assume(site, "pollution_per_tonne", dirt)
-        elif kind != Kind.SITE_KIND_DEPOT and not site.keys() & {"tonnes_by_waste_type", "capacity_tonnes"}:
-            self._assume(site, "tonnes", 0)
-        return site
-
-    def _complete_fleet(self, fleet: Fields) -> Fields:
-        alike = [
-            f for f in (*self.model.fleets, *defaults.paper_scenario().fleets) if f.powertrain == fleet["powertrain"]
-        ]
-        model = next((each for each in alike if each.id == fleet["id"]), alike[0])
-        for name in ("truck_count", "payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour"):
-            self._assume(fleet, name, getattr(model, name))
-        for field, value in model.ListFields() if model.id == fleet["id"] else ():
-            if field.name not in fleet:
-                fleet[field.name] = value
-                self.filled[f"{field.name} as in {self.source}"].append(fleet["id"])
-        return fleet
-
-    def _assume(self, fields: Fields, name: str, value: float) -> None:
-        if name not in fields:
-            fields[name] = value
-            self.filled[f"{name} is {value:g}"].append(fields["id"])
 
     def _add_depot(self) -> None:
         sites = self.scenario.sites
         if depots := [site for site in self.model.sites if site.kind == Kind.SITE_KIND_DEPOT]:
             sites.extend(depots)
-            self.notes.append(f"Depots as in {self.source}: {_some([depot.id for depot in depots])}.")
+            self.assumed.notes.append(f"Depots as in {self.assumed.source}: {some([depot.id for depot in depots])}.")
         elif places := [site.location for site in sites if site.HasField("location")]:
             latitude, longitude = fmean(p.latitude for p in places), fmean(p.longitude for p in places)
             centre = v1.Location(latitude=round(latitude, 6), longitude=round(longitude, 6))
             sites.add(id="depot", kind=Kind.SITE_KIND_DEPOT, location=centre)
-            self.notes.append("No depot is listed, so there is one in the middle of the sites.")
+            self.assumed.notes.append("No depot is listed, so there is one in the middle of the sites.")
         else:
             raise FileError(f"{self.path} lists no depot.")
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

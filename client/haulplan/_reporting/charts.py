@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from haulplan import v1
-from haulplan._reporting.summary import sweep_label
+from haulplan._reporting.tables import sweep_label
 
 WIDTH, HEIGHT = 520, 320
 LEFT, RIGHT, TOP, BOTTOM = 72, 24, 14, 46

@@ -9,7 +9,8 @@ from haulplan._files.storage import FilePath, write_bytes
 from haulplan._files.text import printable
 from haulplan._reporting import charts
 from haulplan._reporting.movement import movement_maps
-from haulplan._reporting.summary import fee_table, summarise
+from haulplan._reporting.summary import summarise
+from haulplan._reporting.tables import fee_table
 from haulplan._reporting.timetable import bay_use, truck_timeline
 from haulplan.errors import FileError
 

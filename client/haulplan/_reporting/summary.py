@@ -1,9 +1,10 @@
-"""A result in plain words and small tables, for the terminal and for the top of a report."""
+"""A result in plain words, for the terminal and for the top of a report."""
 
 from dataclasses import dataclass, field
 
 from haulplan import v1
 from haulplan._files.documents import AnyResult
+from haulplan._reporting.tables import Table, cases_table, fee_table, figures_table, leftovers_table, sweep_label
 
 Reason = v1.StopReason
 
@@ -12,16 +13,6 @@ _WHY_STOPPED: dict[int, str] = {
     Reason.STOP_REASON_CANCELLED: " The solve was cancelled.",
 }
 MOST_NAMES = 12
-
-
-@dataclass(frozen=True)
-class Table:
-    """The first `labels` columns hold words, and the rest figures."""
-
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    labels: int = 1
 
 
 @dataclass(frozen=True)
@@ -85,61 +76,8 @@ def _plan(plan: v1.Plan) -> Parts:
         sentences.append(
             f"{totals.unserved_tonnes:,.1f} t are left, at a penalty of {_money(totals.unserved_penalty, scenario)}."
         )
-    left = [
-        [balance.site_id, balance.waste_type, f"{balance.listed_tonnes:,.1f}", f"{balance.unserved_tonnes:,.1f}"]
-        for balance in plan.balances
-        if balance.unserved_tonnes
-    ]
-    tables = [
-        figures_table({"Plan": totals}, scenario),
-        Table("What is left", ["Site", "Waste", "Listed t", "Left t"], left, 2),
-    ]
+    tables = [figures_table({"Plan": totals}, scenario), leftovers_table(plan)]
     return "Least pollution" if is_high_point else "Haulage plan", sentences, tables
-
-
-def figures_table(columns: dict[str, v1.Totals], scenario: v1.Scenario) -> Table:
-    money = f" ({scenario.currency})" if scenario.currency else ""
-    lines = {
-        "pollution": "Pollution index",
-        "diesel_litres": "  of which diesel (litres)",
-        "processing_pollution": "  of which processing",
-        "co2_kg": "CO2 from diesel (kg)",
-        "profit": f"Carrier's profit{money}",
-        "haulage_revenue": "  haulage earned",
-        "fixed_cost": "  trucks' fixed costs",
-        "driving_cost": "  driving costs",
-        "fee_revenue": "  fees paid to facilities",
-        "diesel_trucks": "Diesel trucks",
-        "electric_trucks": "Electric trucks",
-        "diesel_tonnes": "Tonnes by diesel",
-        "electric_tonnes": "Tonnes by electric",
-        "production_to_processing_tonnes": "Tonnes to facilities",
-        "production_to_backfill_tonnes": "Tonnes straight to backfill",
-        "processing_to_backfill_tonnes": "Tonnes from facilities to backfill",
-    }
-    rows = [
-        [label, *(f"{getattr(totals, name):z,.0f}" for totals in columns.values())] for name, label in lines.items()
-    ]
-    return Table("The day in figures", ["", *columns], rows)
-
-
-def fee_table(scheme: v1.Scheme, scenario: v1.Scenario) -> Table:
-    fleets = list(dict.fromkeys(fee.fleet_id for fee in scheme.fees))
-    is_typed = any(fee.waste_type for fee in scheme.fees)
-    rows: dict[tuple[str, str], dict[str, str]] = {}
-    for fee in scheme.fees:
-        decimals = max(2, len(f"{fee.fee_per_tonne:.5f}".rstrip("0").partition(".")[2]))
-        rows.setdefault((fee.site_id, fee.waste_type), {})[fee.fleet_id] = f"{fee.fee_per_tonne:z,.{decimals}f}"
-    market = scenario.prices.market_fee_per_tonne
-    return Table(
-        f"Fees, {scenario.currency or 'money'} a tonne (the market fee is {market:g}; below 0 the carrier is paid)",
-        ["Facility", *["Waste"] * is_typed, *fleets],
-        [
-            [site, *[waste] * is_typed, *(fees.get(fleet, "") for fleet in fleets)]
-            for (site, waste), fees in rows.items()
-        ],
-        1 + is_typed,
-    )
 
 
 def _what_it_buys(result: v1.Design | v1.Evaluation, outcome: v1.Outcome) -> tuple[list[str], list[Table]]:
@@ -190,10 +128,6 @@ def _evaluation(evaluation: v1.Evaluation) -> Parts:
     return "Fee evaluation", [f"Against the market fee, these fees {effect} and {price}.", *sentences], tables
 
 
-def sweep_label(sweep: v1.Sweep) -> str:
-    return "Highest fee" if sweep.HasField("fee_range") else f"Trucks in fleet {sweep.fleet_size.fleet_id}"
-
-
 def _sweep(sweep: v1.Sweep) -> Parts:
     solved = [row for row in sweep.rows if row.HasField("recommended")]
     sentences = [f"{len(sweep.rows)} cases in {sweep.solve_seconds:.0f} s.{_WHY_STOPPED.get(sweep.stop_reason, '')}"]
@@ -203,10 +137,4 @@ def _sweep(sweep: v1.Sweep) -> Parts:
     sentences += [
         f"At {row.value:g}: {row.statement}" for row in sweep.rows if row.verdict != v1.Verdict.VERDICT_IMPROVED
     ]
-    rows = []
-    for row in solved:
-        figures, totals = row.recommended.indicators, row.recommended.plan.totals
-        amounts = (f"{amount:z,.0f}" for amount in (figures.subsidy, totals.fee_revenue, totals.profit))
-        rows.append([f"{row.value:g}", f"{figures.pollution:,.0f}", f"{figures.pollution_reduction:z.1%}", *amounts])
-    header = [sweep_label(sweep), "Pollution", "Cut", "Subsidy", "Fee revenue", "Carrier's profit"]
-    return "Sensitivity study", sentences, [Table("Cases", header, rows)]
+    return "Sensitivity study", sentences, [cases_table(sweep)]

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 
 import click
 
@@ -25,6 +26,7 @@ for command in (*solves.COMMANDS, *files.COMMANDS, jobs.jobs, serving.serve):
 def main() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     terminal.tolerate_any_text()
+    warnings.showwarning = lambda message, *_, **__: terminal.remark(f"Warning: {message}", "yellow")
     try:
         sys.exit(haulplan.main(prog_name="haulplan", standalone_mode=False))
     except click.ClickException as error:

@@ -10,7 +10,8 @@ import haulplan
 from haulplan._reporting.export import TableName
 from haulplan._reporting.summary import summarise
 from haulplan.cli import terminal
-from haulplan.cli.options import FILE, Server, out_option, server_options, spare_inputs
+from haulplan.cli.connecting import Server, server_options
+from haulplan.cli.options import FILE, out_option, spare_inputs
 
 
 @click.command()

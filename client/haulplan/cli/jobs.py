@@ -6,9 +6,10 @@ from pathlib import Path
 import click
 
 from haulplan import v1
-from haulplan._reporting.summary import Table
+from haulplan._reporting.tables import Table
 from haulplan.cli import following, terminal
-from haulplan.cli.options import COUNT, Server, out_option, server_options
+from haulplan.cli.connecting import Server, server_options
+from haulplan.cli.options import COUNT, out_option
 
 _STATES = {name.removeprefix("JOB_STATE_").lower(): state for name, state in v1.JobState.items() if state}
 _STATE_NAMES = {state: name for name, state in _STATES.items()}

@@ -1,17 +1,13 @@
 """Options that several commands share."""
 
 import functools
-import os
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import click
 
-from haulplan import Client, Tls
-from haulplan._files.encoding import decode
-from haulplan._files.storage import read_bytes, require_writable
+from haulplan._files.storage import require_writable
 
 Command = Callable[..., Any]
 FILE = click.Path(path_type=Path, readable=False)
@@ -31,56 +27,6 @@ def out_option(text: str, *, required: bool = False) -> Callable[[Command], Comm
     return click.option("--out", type=FILE, required=required, callback=check, help=text)
 
 
-@dataclass(frozen=True)
-class Server:
-    """Where to connect. Without an address, an embedded server is started."""
-
-    address: str | None
-    token: str | None
-    tls: Tls | None
-
-    def connect(self) -> Client:
-        return Client(self.address, token=self.token, tls=self.tls)
-
-
-def server_options(*, required: bool = False) -> Callable[[Command], Command]:
-    """Hands the command one `server` argument. The token is never a flag, which any user of the machine could read."""
-
-    def bundle(command: Command) -> Command:
-        @functools.wraps(command)
-        def bundled(
-            server: str | None,
-            token_from: Path | None,
-            tls: bool,
-            ca: Path | None,
-            cert: Path | None,
-            key: Path | None,
-            **rest: Any,
-        ) -> Any:
-            token = (
-                decode(read_bytes(token_from), token_from).text if token_from else os.environ.get("HAULPLAN_TOKEN", "")
-            )
-            security = Tls(ca, cert, key) if tls or ca or cert or key else None
-            return command(server=Server(server, token.strip() or None, security), **rest)
-
-        return bundled
-
-    def option(name: str, text: str, **settings: Any) -> Callable[[Command], Command]:
-        variable = f"HAULPLAN_{name.upper().replace('-', '_')}"
-        return click.option(f"--{name}", envvar=variable, show_envvar=True, help=text, **settings)
-
-    fallback = "" if required else " Default: an embedded one."
-    return together(
-        option("server", f"The server's address.{fallback}", metavar="HOST:PORT", required=required),
-        option("token-from", "A file with the bearer token. Default: HAULPLAN_TOKEN.", type=FILE),
-        option("tls", "Use TLS, trusting the public authorities.", is_flag=True),
-        option("ca", "Use TLS, trusting this authority.", type=FILE),
-        option("cert", "The client's certificate, for mutual TLS.", type=FILE),
-        option("key", "The client's private key.", type=FILE),
-        bundle,
-    )
-
-
 class Fraction(click.ParamType):  # type: ignore[type-arg]
     name = "fraction"
 
@@ -91,8 +37,8 @@ class Fraction(click.ParamType):  # type: ignore[type-arg]
         except ValueError:
             number = -1
         if not 0 <= number <= 1:
-            self.fail(
-                f"Give a fraction from 0 to 1, such as 0.1, or a percentage, such as 10%; not {text!r}.", param, ctx
+            raise click.BadParameter(
+                f"Give a fraction from 0 to 1, such as 0.1, or a percentage, such as 10%; not {text!r}."
             )
         return number
 

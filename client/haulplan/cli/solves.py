@@ -9,18 +9,8 @@ import click
 
 from haulplan import AnyResult, read_plan, read_scenario, read_scheme, tasks, v1
 from haulplan.cli import following
-from haulplan.cli.options import (
-    COUNT,
-    FILE,
-    Command,
-    Fraction,
-    Server,
-    Values,
-    out_option,
-    server_options,
-    spare_inputs,
-    together,
-)
+from haulplan.cli.connecting import Server, server_options
+from haulplan.cli.options import COUNT, FILE, Command, Fraction, Values, out_option, spare_inputs, together
 from haulplan.tasks import Work
 
 COMMANDS: list[click.Command] = []

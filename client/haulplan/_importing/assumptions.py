@@ -1,0 +1,73 @@
+"""Fills in what a planner's files leave out, and keeps a list of it."""
+
+from collections import defaultdict
+from statistics import median_low
+
+from haulplan import v1
+from haulplan._importing import defaults
+from haulplan._importing.entities import Fields
+
+Kind = v1.SiteKind
+
+
+class Assumptions:
+    """`model` is the scenario that values are taken from; `filled` has the ids that each assumption was made for."""
+
+    def __init__(self, like: v1.Scenario | None) -> None:
+        self.model = defaults.paper_scenario() if like is None else like
+        self.source = "the paper" if like is None else f'"{like.name or "the given scenario"}"'
+        self.notes: list[str] = []
+        self.filled: dict[str, list[str]] = defaultdict(list)
+
+    def listed(self, scenario: v1.Scenario) -> list[str]:
+        horizon, prices = scenario.horizon, scenario.prices
+        day = (
+            f"As in {self.source}: {horizon.interval_count} intervals of {horizon.interval_minutes:g} minutes from "
+            f"{horizon.start or '00:00'}, at {scenario.travel.speed_kmh:g} km/h; {prices.haulage_per_tonne:g} "
+            f"{scenario.currency} a tonne for haulage; a market fee of {prices.market_fee_per_tonne:g}; fees from "
+            f"{prices.min_fee_per_tonne:g} to {prices.max_fee_per_tonne:g}; and the rules."
+        )
+        return [day, *self.notes, *(f"{what}: {some(ids)}." for what, ids in self.filled.items())]
+
+    def complete_site(self, site: Fields) -> Fields:
+        kind = site["kind"]
+        alike = [each for each in self.model.sites if each.kind == kind]
+        for namesake in (each for each in alike if each.id == site["id"]):
+            for field, value in namesake.ListFields():
+                if field.name not in site and not (
+                    field.name.startswith("tonnes") and any(n.startswith("tonnes") for n in site)
+                ):
+                    site[field.name] = value
+                    self.filled[f"{field.name} as in {self.source}"].append(site["id"])
+            return site
+        if kind != Kind.SITE_KIND_DEPOT:
+            bays = median_low([each.trucks_per_interval for each in alike] or [defaults.BAYS[kind]])
+            self._assume(site, "trucks_per_interval", bays)
+        if kind == Kind.SITE_KIND_PROCESSING:
+            dirt = median_low([each.pollution_per_tonne for each in alike] or [defaults.POLLUTION_PER_TONNE])
+            self._assume(site, "pollution_per_tonne", dirt)
+        elif kind != Kind.SITE_KIND_DEPOT and not site.keys() & {"tonnes_by_waste_type", "capacity_tonnes"}:
+            self._assume(site, "tonnes", 0)
+        return site
+
+    def complete_fleet(self, fleet: Fields) -> Fields:
+        alike = [
+            f for f in (*self.model.fleets, *defaults.paper_scenario().fleets) if f.powertrain == fleet["powertrain"]
+        ]
+        model = next((each for each in alike if each.id == fleet["id"]), alike[0])
+        for name in ("truck_count", "payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour"):
+            self._assume(fleet, name, getattr(model, name))
+        for field, value in model.ListFields() if model.id == fleet["id"] else ():
+            if field.name not in fleet:
+                fleet[field.name] = value
+                self.filled[f"{field.name} as in {self.source}"].append(fleet["id"])
+        return fleet
+
+    def _assume(self, fields: Fields, name: str, value: float) -> None:
+        if name not in fields:
+            fields[name] = value
+            self.filled[f"{name} is {value:g}"].append(fields["id"])
+
+
+def some(names: list[str]) -> str:
+    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
