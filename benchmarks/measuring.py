@@ -64,6 +64,10 @@ def ratio(values: Sequence[float], ours: Sequence[float]) -> str:
     return f"{quotient:.2f}" if math.isfinite(quotient) else ""
 
 
+def counted(seeds: int) -> str:
+    return f"{seeds} seed{'s' * (seeds != 1)}"
+
+
 def print_table(title: str, header: list[str], rows: Iterable[list[str]]) -> None:
     """As Markdown, each row as soon as it is measured."""
     print(f"\n{title}\n\n| {' | '.join(header)} |\n|{' --- |' * len(header)}", flush=True)

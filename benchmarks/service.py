@@ -1,4 +1,4 @@
-"""The server under load, on loopback: answers while it solves, memory over many jobs, and a design's serial share."""
+"""The server under load, on loopback: answers while it solves, memory over many jobs, and cancelling."""
 
 import asyncio
 import contextlib
@@ -22,6 +22,7 @@ from benchmarks.measuring import megabytes, print_table, spread
 from haulplan import tasks
 
 WATCHERS, PROBES, SMALL_JOBS = 200, 1_000, 200
+CANCEL_AFTER = (3, 6, 12)
 
 
 def measure() -> None:
@@ -30,6 +31,7 @@ def measure() -> None:
         def rows() -> Iterator[list[str]]:
             yield from _small_jobs(client, process)
             yield from _answers_under_load(client, address)
+            yield from _cancellations(client)
 
         print_table("Service", ["Measure", "Result"], rows())
 
@@ -83,6 +85,25 @@ def _answers_under_load(client: haulplan.Client, address: str) -> Iterator[list[
     for name, column in zip(calls, milliseconds.T, strict=True):
         figures = ", ".join(f"{value:.1f}" for value in np.percentile(column, [50, 99, 100]))
         yield [f"{name} with two solves and {WATCHERS} watchers: p50, p99, most (ms)", figures]
+
+
+def _cancellations(client: haulplan.Client) -> Iterator[list[str]]:
+    city = haulplan.example("chengdu")
+    kinds: dict[str, tasks.Work[haulplan.AnyResult]] = {
+        "a plan": tasks.plan(city, gap=0),
+        "a plan by SCIP alone": tasks.plan(city, method="scip"),
+        "a design": tasks.design(city),
+    }
+    for kind, work in kinds.items():
+        milliseconds = []
+        for seconds in CANCEL_AFTER:
+            job = client.submit(work)
+            time.sleep(seconds)
+            started = time.monotonic()
+            job.cancel()
+            list(job.events())
+            milliseconds.append(1000 * (time.monotonic() - started))
+        yield [f"From cancelling {kind} to its end (ms)", spread(milliseconds, 0)]
 
 
 def _time(call: Callable[[], object]) -> float:
