@@ -32,6 +32,12 @@ def test_the_same_seed_gives_the_same_plan_and_another_does_not(client, chengdu,
     assert client.plan(chengdu, seed=8).trucks != city_plan.trucks
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wide_gap_does_not_cost_a_small_day_its_best_plan(client, seed):
+    plan = client.plan(haulplan.example("small"), gap=0.1, seed=seed)
+    assert plan.totals.profit == pytest.approx(3469, rel=0.003)
+
+
 def test_another_currency_needs_no_tuning(client, chengdu):
     in_thousands = v1.Scenario.FromString(chengdu.SerializeToString())
     in_thousands.prices.haulage_per_tonne /= 1000

@@ -16,7 +16,7 @@ from haulplan_server.model.network import NONE
 # to the integer plans as a cold one's. A climb cut short leaves errors that a swarm learns to exploit.
 SCREENING: Ladder = ((0.07, 250),)
 # Prices on pollution to try, in units of money for each unit of pollution.
-POLLUTION_PRICES = (0.03, 0.1, 0.3)
+POLLUTION_PRICES = (0.1, 0.2, 0.4)
 
 
 def fractional_answer(problem: Problem, prices: Floats | None, stop: Stop) -> Estimate:

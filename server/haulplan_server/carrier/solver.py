@@ -22,11 +22,13 @@ WORK_PER_NODE = 2_000
 ROUND_GROWTH = 1.25
 # A round that has found no plan may run on to this many times its budget.
 OVERTIME = 4
+ROUNDS_BETWEEN_MIPS = 8
 # The prices are climbed again between rounds, for as long as that closes this share of the gap.
 WORTHWHILE_RISE = 0.02
 # SCIP can close the gap on a network of this many arcs. On larger ones it only combines the rounds' plans.
 SMALL_NETWORK = 4_000
-ROUNDS_BETWEEN_MIPS = 8
+# There one truck is percents of the profit, and rounds cost next to nothing, so even a wide gap gets this many.
+SMALL_LEAST_ROUNDS = 6
 # On a small network, the rounds after which SCIP gets its root node, a thousand nodes, and as many as it needs.
 SMALL_MIP_ROUNDS = (2, 7, 12)
 # In units: what a re-plan's first search, and its last, will pay to keep an arc of the old plan.
@@ -73,6 +75,7 @@ class _Solver:
         self.random = np.random.default_rng(effort.seed)
         self.elite: deque[Ints] = deque(maxlen=ROUNDS_BETWEEN_MIPS)
         self.work = WORK_PER_NODE * len(dual.toll)
+        self.is_small = len(dual.regret) <= SMALL_NETWORK
         self.mips = 0
         self.is_bound_rising = True
 
@@ -90,10 +93,13 @@ class _Solver:
         if best.flow is None and not self.is_done:
             self._try_to_refute()
         self._price(() if best.is_infeasible else ladders.FINE)
+        least_rounds = self.effort.least_rounds
+        if least_rounds and self.is_small:
+            least_rounds = max(least_rounds, SMALL_LEAST_ROUNDS)
         for number in itertools.count():
             if self._has_spent(number, self.effort.most_rounds):
                 break
-            if self.stop() or best.is_within(self.effort.gap if number >= self.effort.least_rounds else 0):
+            if self.stop() or best.is_within(self.effort.gap if number >= least_rounds else 0):
                 break
             self._round(number)
             if not self.is_done and self.is_bound_rising:
@@ -155,7 +161,7 @@ class _Solver:
     def _is_time_for_mip(self, number: int) -> bool:
         if self._has_spent(self.mips, self.effort.most_mips):
             return False
-        if len(self.dual.regret) <= SMALL_NETWORK:
+        if self.is_small:
             return number >= SMALL_MIP_ROUNDS[min(self.mips, len(SMALL_MIP_ROUNDS) - 1)]
         return (number + 1) % ROUNDS_BETWEEN_MIPS == 0
 
@@ -164,8 +170,7 @@ class _Solver:
         from haulplan_server.carrier import scip  # Slow to import, and most solves end before this.
 
         best, surcharges = self.best, self.dual.surcharges()
-        is_small = len(surcharges) <= SMALL_NETWORK
-        width = len(surcharges) if is_small else min(len(surcharges), 1_000 * 2**self.mips)
+        width = len(surcharges) if self.is_small else min(len(surcharges), 1_000 * 2**self.mips)
         # An arc whose surcharge is past the gap is in no better plan.
         widest = min(np.partition(surcharges, width - 1)[width - 1], best.value - self.dual.bound) + 1e-6
         chosen = surcharges <= widest
@@ -173,7 +178,7 @@ class _Solver:
         for flow in (*self.elite, best.flow):
             if flow is not None:
                 chosen[flow] = True
-        nodes = 1_000**self.mips if is_small else 20 * 2**self.mips
+        nodes = 1_000**self.mips if self.is_small else 20 * 2**self.mips
         settings = scip.Settings(self.effort.seed, self.effort.gap, min(nodes, 2**40))
         arcs = np.flatnonzero(chosen).astype(np.int32)
         bound = scip.solve_mip(best.problem, arcs, settings, self.stop, best.offer, start=best.flow)
