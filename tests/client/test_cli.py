@@ -1,3 +1,5 @@
+import os
+import pty
 import signal
 import subprocess
 
@@ -35,6 +37,21 @@ def test_a_guessed_code_page_is_told_in_one_plain_line(served, saved):
     path = saved(haulplan.to_json(shuttle()).replace('"test"', '"Größe"').encode("cp1252"))
     (warning,) = served("check", path).stderr.splitlines()
     assert warning.startswith(f"Warning: {path} is not UTF-8, and was read as Windows-1252.")
+
+
+def test_on_a_terminal_a_remark_clears_the_live_line(saved, chengdu, grpc_addr):
+    screen, terminal = pty.openpty()
+    command = [*HAULPLAN, "plan", saved(chengdu), "--gap=0", "--server", grpc_addr]
+    environment, shown = CLEAN_ENVIRONMENT | {"TERM": "xterm"}, b""
+    with subprocess.Popen(command, stderr=terminal, stdout=subprocess.DEVNULL, env=environment) as process:
+        os.close(terminal)
+        while b"best" not in shown:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        while b"Stopping" not in shown:
+            shown += os.read(screen, 4096)
+    os.close(screen)
+    assert b"\x1b[2KStopping" in shown
 
 
 def test_ctrl_c_keeps_the_best_plan(saved, chengdu, tmp_path):

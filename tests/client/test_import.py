@@ -178,3 +178,8 @@ def test_geojson_points_are_longitude_first(imported, saved):
     ]
     path = saved(json.dumps({"type": "FeatureCollection", "features": features}), "sites.geojson")
     assert haulplan.import_scenario(path).scenario == imported().scenario
+
+
+def test_geojson_with_text_before_it_is_not_taken_for_a_table(saved):
+    with pytest.raises(haulplan.FileError, match="is not JSON: line 1"):
+        haulplan.import_scenario(saved('// Sites\n{"type": "FeatureCollection", "features": []}', "sites.geojson"))

@@ -40,7 +40,7 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
     text, guess = decode(data, path, encoding)
     if guess:
         notes.append(f"{path.name} is in {guess}, by its looks. If names are garbled, name its encoding.")
-    if text.lstrip().startswith("{"):
+    if text.lstrip().startswith("{") or path.suffix.lower() == ".geojson":
         return [_geojson(load_object(text, path), path)]
     if not text.strip():
         raise FileError(f"{path} is empty.")

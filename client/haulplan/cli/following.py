@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from rich.console import Console
 from rich.text import Text
 
 from haulplan import AnyResult, FileError, HaulplanError, JobHandle, v1, write_json
@@ -66,7 +65,7 @@ def follow(job: JobHandle[AnyResult], after: int = 0) -> v1.Job:
 def _display() -> Iterator[Callable[[v1.Event], None]]:
     """One live line on a terminal; otherwise a line for each event, with a solve's thinned out."""
     if sys.stderr.isatty():
-        with Console(stderr=True).status("Starting") as status:
+        with terminal.console(stderr=True).status("Starting") as status:
 
             def update(event: v1.Event) -> None:
                 if line := describe(event):

@@ -1,5 +1,6 @@
 """What the command line prints. Answers go to standard output; progress and complaints to standard error."""
 
+import functools
 import io
 import sys
 from collections.abc import Iterable
@@ -19,7 +20,9 @@ MOST_WARNINGS = 10
 UNFOLDED = 1_000
 
 
-def _console(*, stderr: bool = False) -> Console:
+@functools.cache
+def console(*, stderr: bool = False) -> Console:
+    """One for each stream, so that a remark makes way for the live line."""
     stream = sys.stderr if stderr else sys.stdout
     return Console(
         stderr=stderr, markup=False, emoji=False, highlight=False, width=None if stream.isatty() else UNFOLDED
@@ -34,11 +37,11 @@ def tolerate_any_text() -> None:
 
 
 def say(text: str, style: str = "") -> None:
-    _console().print(Text(printable(text), style), soft_wrap=not sys.stdout.isatty())
+    console().print(Text(printable(text), style), soft_wrap=not sys.stdout.isatty())
 
 
 def remark(text: str, style: str = "") -> None:
-    _console(stderr=True).print(Text(printable(text), style), soft_wrap=True)
+    console(stderr=True).print(Text(printable(text), style), soft_wrap=True)
 
 
 def complain(error: HaulplanError) -> None:
@@ -71,7 +74,7 @@ def show_table(table: Table) -> None:
     if table.title:
         say("")
         say(table.title, "bold")
-    _console().print(drawn)
+    console().print(drawn)
 
 
 def show_summary(summary: Summary) -> None:
