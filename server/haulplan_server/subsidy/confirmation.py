@@ -50,7 +50,8 @@ def _confirm_one(chosen: Trial, goal: Goal, space: FeeSpace, carrier: CarrierMod
         return True
 
     trimmed = trim(posted, gauged * (1 + 2 * carrier.noise), space, carrier, stop.within(stop.seconds_left / 2))
-    thrifty = _cheapest_as_clean(chosen, pool.front(), carrier)
+    cheaper = [trial for trial in pool.front() if pool.objectives(trial)[1] < pool.objectives(chosen)[1]]
+    thrifty = _cheapest_as_clean([chosen, *cheaper], carrier, stop)
     schemes = np.unique([posted, trimmed, _as_posted(thrifty, space, carrier)], axis=0)
     # A fresh solve that stays far from its bound gives no trial: it cannot be relied on.
     fresh = list(filter(None, carrier.solve_afresh(list(schemes), stop)))
@@ -58,7 +59,7 @@ def _confirm_one(chosen: Trial, goal: Goal, space: FeeSpace, carrier: CarrierMod
         return False
     pool.trials.remove(chosen)
     if fresh and goal.target is None:
-        kept = _cheapest_as_clean(min(fresh, key=lambda trial: pool.objectives(trial)[0]), fresh, carrier)
+        kept = _cheapest_as_clean(fresh, carrier, stop)
         for trial in fresh:
             if trial is not kept and pool.objectives(trial)[1] >= pool.objectives(kept)[1]:
                 pool.trials.remove(trial)
@@ -70,8 +71,13 @@ def _as_posted(trial: Trial, space: FeeSpace, carrier: CarrierModel) -> Floats:
     return space.posted(np.where(carrier.pool.tonnes(trial) > 0, trial.fees, space.highest))
 
 
-def _cheapest_as_clean(cleanest: Trial, trials: list[Trial], carrier: CarrierModel) -> Trial:
-    """More subsidy buys nothing where it is cleaner by less than two solves of one scheme differ."""
-    objectives = carrier.pool.objectives
-    ceiling = objectives(cleanest)[0] * (1 + PLAN_NOISE * carrier.noise)
-    return min([cleanest, *(t for t in trials if objectives(t)[0] <= ceiling)], key=lambda t: objectives(t)[1])
+def _cheapest_as_clean(trials: list[Trial], carrier: CarrierModel, stop: Stop) -> Trial:
+    """More subsidy buys nothing where it is cleaner by less than two solves of one scheme differ.
+
+    A plan has its luck and an estimate its bias, so each scheme is judged by the mean of the two.
+    """
+    solved = np.array([carrier.pool.objectives(trial) for trial in trials])
+    gauged = carrier.gauge(np.array([trial.fees for trial in trials]), stop)[:, 0]
+    pollution = (solved[:, 0] + gauged) / 2 if np.isfinite(gauged).all() else solved[:, 0]
+    is_as_clean = pollution <= pollution.min() * (1 + PLAN_NOISE * carrier.noise)
+    return trials[int(np.where(is_as_clean, solved[:, 1], np.inf).argmin())]
