@@ -3,11 +3,12 @@
 import contextlib
 import math
 import multiprocessing
-import resource
+import re
 import statistics
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any, TypeVar
 
 import psutil
@@ -22,7 +23,10 @@ def in_own_process(function: Callable[..., Value], *arguments: Any) -> tuple[Val
 
 
 def _with_peak(function: Callable[..., Value], *arguments: Any) -> tuple[Value, float]:
-    return function(*arguments), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    value = function(*arguments)
+    # Not getrusage, whose peak is inherited from the parent process.
+    (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    return value, int(kilobytes) / 1024
 
 
 def megabytes(processes: Iterable[psutil.Process]) -> float:
