@@ -1,4 +1,4 @@
-"""Users' text, made safe to show."""
+"""Users' text, made safe and short enough to show."""
 
 import re
 
@@ -9,3 +9,7 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\
 def printable(text: str) -> str:
     """Shows each such character as its escape, so that two different names never look alike."""
     return _UNPRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def some(names: list[str], most: int = 6) -> str:
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

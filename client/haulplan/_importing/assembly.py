@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from haulplan import v1
 from haulplan._files.storage import FilePath
-from haulplan._importing.assumptions import Assumptions, some
+from haulplan._files.text import some
+from haulplan._importing.assumptions import Assumptions
 from haulplan._importing.distances import SiteIds, distance_table, read_roads, set_roads
 from haulplan._importing.entities import fleet_table, read_fleets, read_sites, site_table
 from haulplan._importing.sheets import Sheet, read_sheets

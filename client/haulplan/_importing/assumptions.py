@@ -4,6 +4,7 @@ from collections import defaultdict
 from statistics import median_low
 
 from haulplan import v1
+from haulplan._files.text import some
 from haulplan._importing import defaults
 from haulplan._importing.entities import Fields
 
@@ -67,7 +68,3 @@ class Assumptions:
         if name not in fields:
             fields[name] = value
             self.filled[f"{name} is {value:g}"].append(fields["id"])
-
-
-def some(names: list[str]) -> str:
-    return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")

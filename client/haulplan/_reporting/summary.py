@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from haulplan import v1
 from haulplan._files.documents import AnyResult
+from haulplan._files.text import some
 from haulplan._reporting.tables import Table, cases_table, fee_table, figures_table, leftovers_table, sweep_label
 
 Reason = v1.StopReason
@@ -45,10 +46,6 @@ def _money(amount: float, scenario: v1.Scenario) -> str:
     return f"{amount:z,.0f} {scenario.currency}".strip()
 
 
-def _names(names: list[str]) -> str:
-    return ", ".join(names[:MOST_NAMES]) + (f" and {len(names) - MOST_NAMES} more" if len(names) > MOST_NAMES else "")
-
-
 def _plan(plan: v1.Plan) -> Parts:
     totals, scenario = plan.totals, plan.scenario
     is_high_point = plan.objective == v1.Objective.OBJECTIVE_POLLUTION
@@ -68,7 +65,8 @@ def _plan(plan: v1.Plan) -> Parts:
         sentences.append(f"Proven in {plan.solve_seconds:.1f} s: no plan {claim}, a gap of {plan.gap:.2%}.{why}")
     if plan.HasField("revision"):
         changed = list(plan.revision.changed_truck_ids)
-        what = f"{len(changed)} trucks have a changed day: {_names(changed)}" if changed else "No truck's day changes"
+        names = some(changed, MOST_NAMES)
+        what = f"{len(changed)} trucks have a changed day: {names}" if changed else "No truck's day changes"
         sentences.append(f"Planned anew from {plan.revision.at}; the proof is for plans with the same past. {what}.")
     if totals.overhauled_tonnes:
         sentences.append(f"Loads are full, so {totals.overhauled_tonnes:,.1f} t more are loaded than were listed.")

@@ -124,11 +124,7 @@ class _Solver:
 
     def _find_first_plan(self) -> None:
         """Hurries to any plan, so that there is an answer whenever the clock stops."""
-        if self.familiar is None:
-            start, bonus = draw_flow(self.dual, self.random), None
-        else:
-            start, bonus = self.familiar, self._bonus(self.familiar, STRONG_LOYALTY)
-        search = Search(self.dual, self.random, start, bonus)
+        search = self._search(self.familiar, STRONG_LOYALTY)
         search.harden(1.5)
         while search.work < self.work and not self.stop():
             if search.sweep(rise=1.3):
@@ -144,12 +140,7 @@ class _Solver:
 
     def _round(self, number: int) -> None:
         # A re-plan that is slow to meet its gap cares less and less for the old plan, and at times starts afresh.
-        if self.familiar is not None and number % 3 < 2:
-            search = Search(
-                self.dual, self.random, self.familiar, self._bonus(self.familiar, STRONG_LOYALTY / (1 + number))
-            )
-        else:
-            search = Search(self.dual, self.random, draw_flow(self.dual, self.random))
+        search = self._search(self.familiar if number % 3 < 2 else None, STRONG_LOYALTY / (1 + number))
         budget = self.work * ROUND_GROWTH**number
         while search.work < budget * (OVERTIME if search.record == math.inf else 1) and not self.stop():
             if search.sweep():
@@ -157,6 +148,11 @@ class _Solver:
         if search.record < math.inf:
             self.elite.append(search.best_flow)
         self.best.on_pause(self.best)
+
+    def _search(self, familiar: Ints | None, loyalty: float) -> Search:
+        if familiar is None:
+            return Search(self.dual, self.random, draw_flow(self.dual, self.random))
+        return Search(self.dual, self.random, familiar, self._bonus(familiar, loyalty))
 
     def _is_time_for_mip(self, number: int) -> bool:
         if self._has_spent(self.mips, self.effort.most_mips):
