@@ -1,3 +1,5 @@
+"""`python -m benchmarks` runs the suites."""
+
 import logging
 from pathlib import Path
 

@@ -14,9 +14,9 @@ from benchmarks.cities import city
 from benchmarks.measuring import counted, in_own_process, memory_of_children, print_table, ratio, spread
 from benchmarks.rivals import LP_ALONE, RIVALS, rival_times
 from haulplan import v1
-from haulplan_server.model.builder import build_network
-from haulplan_server.model.day import Day
-from haulplan_server.model.failures import TaskError
+from haulplan_server.errors import TaskError
+from haulplan_server.instance.instance import Instance
+from haulplan_server.network.builder import build_network
 
 GAPS = (0.01, 0.005)
 MILESTONES = ["First plan (s)", "Proven 1% (s)", "Proven 0.5% (s)"]
@@ -49,7 +49,7 @@ def growth(seeds: int, seconds: float) -> None:
         for scale in (1, 3, 10):
             scenario = city(1, scale)
             runs = [in_own_process(_solver_times, scenario, seed, seconds * scale) for seed in range(seeds)]
-            arcs = len(build_network(Day(scenario)).arcs.tail)
+            arcs = len(build_network(Instance(scenario)).arcs.tail)
             yield [f"{scale}x", str(len(scenario.sites)), f"{arcs:,}", *_cells(runs)]
 
     print_table(f"Growth: {counted(seeds)}", ["Size", "Sites", "Arcs", *MILESTONES, "Peak MB"], rows())
@@ -74,10 +74,11 @@ def _command(scenario: v1.Scenario, seed: int, seconds: float) -> Run:
 
 
 def _solver_times(scenario: v1.Scenario, seed: int, seconds: float) -> list[float]:
-    from haulplan_server.carrier.fulfilment import fulfil
-    from haulplan_server.carrier.orders import Effort, PlanOrder
-    from haulplan_server.carrier.stopping import Stop
+    from haulplan_server.carrier.interface import Effort
+    from haulplan_server.carrier.stopping import Deadline
     from haulplan_server.carrier.warm_up import warm_up
+    from haulplan_server.execution.solving import solve_subproblem
+    from haulplan_server.execution.subproblems import ProfitSubproblem
 
     def note(news: v1.SolveProgress | v1.Plan) -> None:
         if isinstance(news, v1.SolveProgress) and news.HasField("gap"):
@@ -87,5 +88,5 @@ def _solver_times(scenario: v1.Scenario, seed: int, seconds: float) -> list[floa
     started = time.monotonic()
     reached: list[tuple[float, float]] = []
     with contextlib.suppress(TaskError):
-        fulfil(PlanOrder(scenario, v1.Scheme(), Effort(GAPS[-1], seed)), Stop.after(seconds), note)
+        solve_subproblem(ProfitSubproblem(scenario, v1.Scheme(), Effort(GAPS[-1], seed)), Deadline.after(seconds), note)
     return [min((at for at, now in reached if now <= goal), default=math.inf) for goal in (math.inf, *GAPS)]

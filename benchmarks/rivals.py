@@ -7,8 +7,8 @@ from datetime import timedelta
 import numpy as np
 
 from haulplan import v1
-from haulplan_server.model.builder import build_network
-from haulplan_server.model.day import Day
+from haulplan_server.instance.instance import Instance
+from haulplan_server.network.builder import build_network
 
 LP_ALONE = "LP"
 # By the name that `--rival` takes.
@@ -22,11 +22,11 @@ def rival_times(name: str, scenario: v1.Scenario, seed: int, seconds: float, gap
     """
     from ortools.math_opt.python import mathopt
 
+    from haulplan_server.carrier.mip.formulation import formulate
     from haulplan_server.carrier.problem import Problem
-    from haulplan_server.carrier.programme import formulate
 
-    started, day = time.monotonic(), Day(scenario)
-    problem = Problem.of_profit(build_network(day), day.fee_vector(v1.Scheme()))
+    started, instance = time.monotonic(), Instance(scenario)
+    problem = Problem.of_profit(build_network(instance), instance.fee_vector(v1.Scheme()))
     proto = formulate(problem, np.arange(len(problem.costs), dtype=np.int32), with_hulls=False).model
     if is_relaxed := name == LP_ALONE:
         proto.variables.integers[:] = [False] * len(proto.variables.ids)

@@ -1,4 +1,4 @@
-"""Times every order of a design on one core, and predicts from that how long more workers would take."""
+"""Times every subproblem of a design on one core, and predicts from that how long more workers would take."""
 
 import heapq
 import time
@@ -7,16 +7,17 @@ from typing import Any
 
 from benchmarks.measuring import print_table
 from haulplan import tasks, v1
-from haulplan_server.carrier.fulfilment import fulfil
-from haulplan_server.carrier.orders import Answer, Listener, Order, unheard
-from haulplan_server.carrier.stopping import Stop
+from haulplan_server.carrier.interface import Listener, ignore_progress
+from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.carrier.warm_up import warm_up
+from haulplan_server.execution.solving import solve_subproblem
+from haulplan_server.execution.subproblems import Answer, Subproblem
 from haulplan_server.jobs.tasks import run_task
-from haulplan_server.subsidy.context import Context
+from haulplan_server.subsidy.context import JobContext
 
 
 class Stopwatch:
-    """An executor that runs orders at once, and notes which were submitted together."""
+    """An executor that runs subproblems at once, and notes which were submitted together."""
 
     width = 2
 
@@ -24,12 +25,14 @@ class Stopwatch:
         self.batches: list[list[float]] = []
         self.is_collecting = True
 
-    def submit(self, order: Order[Answer], stop: Stop, listener: Listener = unheard) -> Future[Answer]:
+    def submit(
+        self, subproblem: Subproblem[Answer], deadline: Deadline, listener: Listener = ignore_progress
+    ) -> Future[Answer]:
         if self.is_collecting:
             self.batches.append([])
             self.is_collecting = False
         future, started = _Awaited(self), time.monotonic()
-        future.set_result(fulfil(order, stop))
+        future.set_result(solve_subproblem(subproblem, deadline))
         self.batches[-1].append(time.monotonic() - started)
         return future
 
@@ -49,7 +52,7 @@ def predict(scenario: v1.Scenario) -> None:
     stopwatch, started = Stopwatch(), time.monotonic()
     run_task(
         tasks.design(scenario, time_limit=86_400).task,
-        Context(stopwatch, lambda: False, lambda _: None, lambda *_: None),
+        JobContext(stopwatch, lambda: False, lambda _: None, lambda *_: None),
     )
     total = time.monotonic() - started
     serial = total - sum(map(sum, stopwatch.batches))

@@ -14,6 +14,7 @@ POLL_SECONDS = 2
 
 
 async def follow(client: haulplan.AsyncClient, job: v1.Job) -> None:
+    """Prints one job's events until it ends."""
     label = f"{job.id[:8]} {job.kind} {job.scenario_name!r}"
     try:
         async for event in client.job(job.id).events():
@@ -26,6 +27,7 @@ async def follow(client: haulplan.AsyncClient, job: v1.Job) -> None:
 
 
 async def monitor(address: str, *, once: bool) -> None:
+    """Follows every job on the server, each on its own thread."""
     seen: set[str] = set()
     async with (
         haulplan.AsyncClient(address, token=os.environ.get("HAULPLAN_TOKEN")) as client,

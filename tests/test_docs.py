@@ -1,5 +1,6 @@
 """Every sample in the manual runs, page by page, in a folder of its own."""
 
+import ast
 import os
 import re
 import subprocess
@@ -13,6 +14,7 @@ from tests.support.servers import CLEAN_ENVIRONMENT
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+CODE_LINK = re.compile(r"\[`([\w.]+)`\]\(([^)]+\.py)\)")
 SAMPLE = re.compile(r"^```(sh|python|json)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -39,3 +41,12 @@ def test_every_link_leads_somewhere(page):
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
         assert (linked := page.parent / target).exists()
         assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if CODE_LINK.search(page.read_text())], ids=lambda p: p.name)
+def test_every_link_to_code_names_something_defined_there(page):
+    for name, target in CODE_LINK.findall(page.read_text()):
+        node = ast.parse((page.parent / target).read_text())
+        for part in name.split("."):
+            node = next((child for child in node.body if getattr(child, "name", None) == part), None)
+            assert node, f"{target} does not define {name}"

@@ -8,8 +8,16 @@ The messages are in `haulplan.v1`. Modules whose names start with an underscore 
 
 from haulplan import tasks, v1
 from haulplan._examples import EXAMPLES, example
-from haulplan._files.documents import AnyResult, read_plan, read_result, read_scenario, read_scheme, to_json, write_json
-from haulplan._importing.assembly import Imported, import_scenario
+from haulplan._files.json_files import (
+    AnyResult,
+    read_plan,
+    read_result,
+    read_scenario,
+    read_scheme,
+    to_json,
+    write_json,
+)
+from haulplan._importing.importer import Imported, import_scenario
 from haulplan._importing.template import write_workbook
 from haulplan._reporting.export import export
 from haulplan._reporting.report import write_report

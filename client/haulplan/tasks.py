@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
 from haulplan import v1
-from haulplan._files.documents import AnyResult
+from haulplan._files.json_files import AnyResult
 from haulplan.errors import InvalidInputError
 
 __all__ = ["Work", "design", "evaluate", "high_point", "plan", "replan", "sweep_fee_range", "sweep_fleet_size"]

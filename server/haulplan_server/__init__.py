@@ -1,1 +1,1 @@
-"""The haulplan server. Imports run one way: rpc, jobs, subsidy, carrier, model."""
+"""The haulplan server. Its modules are internal; docs/contributing.md maps them."""

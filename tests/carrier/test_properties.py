@@ -5,8 +5,9 @@ import pytest
 
 import haulplan
 from haulplan import tasks, v1
-from haulplan_server.model.audit import audit
+from haulplan_server.audit import audit
 from tests.support import brute_force, days
+from tests.support.reading import minute
 from tests.support.solving import solve
 
 
@@ -54,7 +55,12 @@ def optimal_day_and_time(seed):
     scenario = days.random_day(seed, intervals=12)
     scenario.rules.unserved_penalty_per_tonne = 30
     interval = int(np.random.default_rng(seed).integers(0, 13))
-    return scenario, solve(tasks.plan(scenario, gap=0)), interval, f"{8 + interval // 6:02d}:{interval % 6}0"
+    return (
+        scenario,
+        solve(tasks.plan(scenario, gap=0)),
+        interval,
+        days.clock_time(minute(scenario.horizon.start) + 10 * interval),
+    )
 
 
 @pytest.mark.parametrize("seed", range(300, 330))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from haulplan_server.subsidy.confirmation import _cheapest_as_clean
-from haulplan_server.subsidy.pool import Trial
+from haulplan_server.subsidy.solution_pool import Candidate
 
 
 @pytest.mark.parametrize(
@@ -14,10 +14,10 @@ from haulplan_server.subsidy.pool import Trial
 )
 def test_more_subsidy_is_not_paid_for_a_lucky_plan(estimates, subsidy):
     solved = np.array([[6_525, 40_000], [6_620, 30_000]])
-    carrier = SimpleNamespace(
+    follower = SimpleNamespace(
         noise=0.003,
-        pool=SimpleNamespace(objectives=lambda trial: solved[trial.own]),
-        gauge=lambda *_: np.array(estimates)[:, None],
+        pool=SimpleNamespace(objectives=lambda candidate: solved[candidate.own]),
+        screen=lambda *_: np.array(estimates)[:, None],
     )
-    trials = [Trial(np.zeros(1), own, bound=0) for own in range(2)]
-    assert solved[_cheapest_as_clean(trials, carrier, stop=None).own, 1] == subsidy
+    candidates = [Candidate(np.zeros(1), own, bound=0) for own in range(2)]
+    assert solved[_cheapest_as_clean(candidates, follower, deadline=None).own, 1] == subsidy

@@ -5,7 +5,7 @@ import pytest
 
 import haulplan
 from haulplan import tasks, v1
-from haulplan_server.model.day import Day
+from haulplan_server.instance.instance import Instance
 from tests.support import brute_force
 from tests.support.days import day, fleet, scheme, shuttle, two_plants
 from tests.support.solving import solve
@@ -44,7 +44,8 @@ def test_the_indicators_are_the_papers(design):
     assert figures.effective_subsidy_rate == pytest.approx(40 / 40.2)
     assert figures.pollution_reduction == pytest.approx(1 - after.pollution / before.pollution)
     assert figures.gap_to_high_point == figures.gap_to_high_point_bound == pytest.approx(0)
-    assert figures.worst_case_pollution >= after.pollution
+    # Only the far plant earns this much, so a bound that proves anything lies well below the near one's pollution.
+    assert figures.worst_case_pollution < (after.pollution + before.pollution) / 2
     assert not design.front[-1].indicators.HasField("effective_subsidy_rate")
 
 
@@ -102,7 +103,7 @@ def test_the_recommendation_is_as_clean_as_the_best_on_a_full_grid(client):
     }
     fleets = [fleet(payload_tonnes=15.5), fleet("electric", fixed_cost=75.3, cost_per_driving_hour=31)]
     scenario = day(sites, fleets, intervals=11, km={("S1", "P2"): 10, ("Y", "P2"): 9})
-    grid = [Day(scenario).scheme(np.array(fees)) for fees in itertools.product([-5.0, 0.0, 5.0], repeat=4)]
+    grid = [Instance(scenario).scheme(np.array(fees)) for fees in itertools.product([-5.0, 0.0, 5.0], repeat=4)]
     cleanest = min(solve(tasks.plan(scenario, fees, gap=0)).totals.pollution for fees in grid)
     design = client.design(scenario, gap=0, swarm=v1.SwarmOptions(particles=20, iterations=5))
     assert design.recommended.plan.totals.pollution <= cleanest + 1e-9 < design.baseline.totals.pollution
@@ -124,7 +125,9 @@ def test_a_citys_front_holds_only_audited_plans_and_never_an_estimate(client):
     for point in design.front:
         assert client.audit(scenario, point.plan, point.scheme).ok
         assert point.indicators.pollution == point.plan.totals.pollution
-        assert point.plan.objective_bound >= point.plan.totals.profit
+    for point in (design.front[0], design.front[-1]):
+        rival = client.plan(scenario, point.scheme, gap=0, time_limit=2, seed=1)
+        assert rival.totals.profit <= point.plan.objective_bound
     assert design.recommended.plan == design.front[0].plan
     assert [point.scheme for point in design.front] == [
         p.scheme for p in [e for e in events if e.HasField("front")][-1].front.points

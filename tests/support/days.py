@@ -72,6 +72,10 @@ def plan_of(*routes, fleet_id="diesel"):
     return v1.Plan(trucks=trucks)
 
 
+def clock_time(minutes):
+    return f"{minutes // 60 % 24:02d}:{minutes % 60:02d}"
+
+
 def random_day(seed, intervals=7):
     """Two trucks and a handful of sites, with every feature of the model drawn at random."""
     random = np.random.default_rng(seed)
@@ -79,16 +83,22 @@ def random_day(seed, intervals=7):
     def maybe(chance):
         return random.random() < chance
 
-    def clock(first, last):
-        return f"{8 + (minutes := 5 * int(random.integers(first, last + 1))) // 60:02d}:{minutes % 60:02d}"
+    # A third of the days run across midnight.
+    dawn = 5 * int(random.integers(276, 288) if maybe(1 / 3) else random.integers(288))
 
-    sites = {"S1": {"tonnes": int(random.integers(4, 22))}, "P1": {"pollution_per_tonne": 0.6}}
+    def clock(first, last):
+        return clock_time(dawn + 5 * int(random.integers(first, last + 1)))
+
+    def tonnes(least, most):
+        return round(random.uniform(least, most), int(random.integers(3)))
+
+    sites = {"S1": {"tonnes": tonnes(4, 22)}, "P1": {"pollution_per_tonne": 0.6}}
     if maybe(0.5):
-        sites["S2"] = {"tonnes": int(random.integers(0, 10))}
+        sites["S2"] = {"tonnes": tonnes(0, 10)}
     if maybe(0.25):
-        sites["S1"] = {"tonnes_by_waste_type": {"inert": int(random.integers(1, 12)), "mixed": 5}}
+        sites["S1"] = {"tonnes_by_waste_type": {"inert": tonnes(1, 12), "mixed": 5}}
     if maybe(0.6):
-        sites["D1"] = {"tonnes": int(random.integers(0, 24))}
+        sites["D1"] = {"tonnes": tonnes(0, 24)}
         sites["D1"] |= {"capacity_tonnes": sites["D1"]["tonnes"] + 12} if maybe(0.3) else {}
         sites["D1"] |= {"accepted_waste_types": ["inert"]} if maybe(0.5) else {}
     else:
@@ -97,7 +107,11 @@ def random_day(seed, intervals=7):
         sites["P1"]["stock_tonnes"] = 12
     for fields in sites.values():
         fields |= {"trucks_per_interval": 2} if maybe(0.3) else {}
-        fields |= {"opening_hours": [span("08:00", clock(2, 6)), span(clock(6, 9), "10:00")]} if maybe(0.15) else {}
+        fields |= (
+            {"opening_hours": [span(clock(-9, 0), clock(2, 6)), span(clock(6, 9), clock(24, 99))]}
+            if maybe(0.15)
+            else {}
+        )
         fields |= {"allowed_fleet_ids": ["electric"]} if maybe(0.08) else {}
 
     fleets = [fleet("diesel", payload_tonnes=15.5), fleet("electric", fixed_cost=int(random.integers(30, 300)))]
@@ -107,12 +121,13 @@ def random_day(seed, intervals=7):
         for each, depot in zip(fleets, ("Y2", "Y"), strict=False):
             each.depot_id = depot
     if maybe(0.2):
-        fleets[0].shift.CopyFrom(span(clock(0, 3), clock(12, 18)))
+        fleets[0].shift.CopyFrom(span(clock(-60, 3) if maybe(0.3) else clock(0, 3), clock(12, 18)))
     names = ["Y", *sites]
     km = {(a, b): float(random.choice([0, 2, 4, 5, 7], p=[0.3, 0.2, 0.2, 0.2, 0.1])) for a in names for b in names}
     rules = {name: maybe(0.3) for name in ("ignore_depot_legs", "allow_waiting", "pay_listed_tonnes_only")}
     rules |= {"unserved_penalty_per_tonne": int(random.integers(0, 20))} if maybe(0.35) else {}
     scenario = day(sites, fleets, intervals, km, **rules)
+    scenario.horizon.start = clock_time(dawn)
     if maybe(0.3):
         scenario.travel.speed_periods.add(start=clock(0, 4), end=clock(5, 9), speed_kmh=int(random.choice([12, 50])))
     if maybe(0.2):

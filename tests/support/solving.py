@@ -3,20 +3,20 @@
 from concurrent.futures import Future
 
 from haulplan import v1
-from haulplan_server.carrier.fulfilment import fulfil
-from haulplan_server.carrier.orders import unheard
+from haulplan_server.carrier.interface import ignore_progress
+from haulplan_server.errors import TaskError
+from haulplan_server.execution.solving import solve_subproblem
 from haulplan_server.jobs.tasks import run_task
-from haulplan_server.model.failures import TaskError
-from haulplan_server.subsidy.context import Context
+from haulplan_server.subsidy.context import JobContext
 
 
 class Inline:
     width = 1
 
-    def submit(self, order, stop, listener=unheard):
+    def submit(self, subproblem, deadline, listener=ignore_progress):
         future = Future()
         try:
-            future.set_result(fulfil(order, stop, listener))
+            future.set_result(solve_subproblem(subproblem, deadline, listener))
         except TaskError as error:
             future.set_exception(error)
         return future
@@ -25,7 +25,7 @@ class Inline:
 def solve(work):
     """The result, or None if it is proven that there is no plan."""
     try:
-        result = run_task(work.task, Context(Inline(), lambda: False, lambda _: None, lambda *_: None))
+        result = run_task(work.task, JobContext(Inline(), lambda: False, lambda _: None, lambda *_: None))
     except TaskError as error:
         if error.failure.kind == v1.FailureKind.FAILURE_KIND_NO_PLAN_EXISTS:
             return None

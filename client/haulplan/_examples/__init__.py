@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from haulplan import v1
-from haulplan._files.documents import read_scenario
+from haulplan._files.json_files import read_scenario
 from haulplan.errors import FileError
 
 EXAMPLES = ("small", "chengdu", "dispatch")

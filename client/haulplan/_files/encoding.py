@@ -20,13 +20,17 @@ _LONE_CHARACTER = re.compile(r"(?<=[a-z])[^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00
 
 
 class Decoded(NamedTuple):
-    """`guess` names the encoding if nothing in the file marked it."""
+    """A file's text.
+
+    `guess` names the encoding if nothing in the file marked it.
+    """
 
     text: str
     guess: str | None = None
 
 
 def decode(data: bytes, source: Path, encoding: str | None = None) -> Decoded:
+    """By the file's own mark, else by `encoding`, else as UTF-8, else by its looks."""
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if marked is None and data[:400].count(0) > len(data[:400]) / 8:
         marked = "utf-16-le" if data[1:400:2].count(0) > data[:400:2].count(0) else "utf-16-be"

@@ -12,4 +12,5 @@ def printable(text: str) -> str:
 
 
 def some(names: list[str], most: int = 6) -> str:
+    """The first few names, and a count of the rest."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

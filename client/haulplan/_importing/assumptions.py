@@ -12,7 +12,10 @@ Kind = v1.SiteKind
 
 
 class Assumptions:
-    """`model` is the scenario that values are taken from; `filled` has the ids that each assumption was made for."""
+    """What an import has had to assume.
+
+    `model` is the scenario that values are taken from; `filled` has the ids that each assumption was made for.
+    """
 
     def __init__(self, like: v1.Scenario | None) -> None:
         self.model = defaults.paper_scenario() if like is None else like
@@ -21,6 +24,7 @@ class Assumptions:
         self.filled: dict[str, list[str]] = defaultdict(list)
 
     def listed(self, scenario: v1.Scenario) -> list[str]:
+        """Everything assumed, in sentences."""
         horizon, prices = scenario.horizon, scenario.prices
         day = (
             f"As in {self.source}: {horizon.interval_count} intervals of {horizon.interval_minutes:g} minutes from "
@@ -31,6 +35,7 @@ class Assumptions:
         return [day, *self.notes, *(f"{what}: {some(ids)}." for what, ids in self.filled.items())]
 
     def complete_site(self, site: Fields) -> Fields:
+        """From its namesake in the model, or else from the sites of its kind."""
         kind = site["kind"]
         alike = [each for each in self.model.sites if each.kind == kind]
         for namesake in (each for each in alike if each.id == site["id"]):
@@ -52,6 +57,7 @@ class Assumptions:
         return site
 
     def complete_fleet(self, fleet: Fields) -> Fields:
+        """From its namesake in the model, or else from a fleet of its powertrain."""
         alike = [
             f for f in (*self.model.fleets, *defaults.paper_scenario().fleets) if f.powertrain == fleet["powertrain"]
         ]

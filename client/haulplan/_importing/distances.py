@@ -22,6 +22,7 @@ class SiteIds:
             self._loose[_loose(site_id)] = None if _loose(site_id) in self._loose else site_id
 
     def find(self, label: str) -> str | None:
+        """The id that a label stands for."""
         return label if label in self._exact else self._loose.get(_loose(label))
 
 
@@ -30,6 +31,7 @@ def _loose(label: str) -> str:
 
 
 def distance_table(sheets: list[Sheet], sites: SiteIds) -> Table | None:
+    """From-to rows, or else a matrix headed by site ids."""
     if table := Table.find(sheets, DISTANCE_COLUMNS, [["from"], ["to"], ["km", "metres"]]):
         return table
     for sheet in sheets:
@@ -56,6 +58,7 @@ def _matrix(sheet: Sheet, number: int, labels: list[str], found: list[int], site
 
 
 def read_roads(table: Table, sites: SiteIds, notes: list[str]) -> Roads:
+    """A pair given in one direction serves for both."""
     roads: Roads = {}
     strangers: dict[str, None] = {}
     for record, column, labels in _entries(table):

@@ -12,10 +12,12 @@ Fields = dict[str, Any]
 
 
 def site_table(sheets: list[Sheet]) -> Table | None:
+    """The first table with an id and a kind."""
     return Table.find(sheets, SITE_COLUMNS, [_IDENTITY, ["kind"]])
 
 
 def fleet_table(sheets: list[Sheet]) -> Table | None:
+    """The first table with an id, a powertrain and a size."""
     return Table.find(sheets, FLEET_COLUMNS, [_IDENTITY, ["powertrain"], ["truck_count", "payload_tonnes"]])
 
 
@@ -38,6 +40,7 @@ def read_sites(table: Table) -> list[Fields]:
 
 
 def read_fleets(table: Table) -> list[Fields]:
+    """Each fleet's fields, without those that the table leaves open."""
     fleets: dict[str, Fields] = {}
     for record in table.records():
         shifts = record.spans("shift")

@@ -18,14 +18,19 @@ ATTEMPTS = 4
 
 
 class _TooBigError(Exception):
+    """The server wants smaller tiles."""
+
     pass
 
 
 class _BusyError(Exception):
+    """The server may answer later."""
+
     pass
 
 
 def fetch_roads(url: str, sites: Sequence[v1.Site], max_snap_metres: float) -> Roads:
+    """The road between each pair of sites, a tile at a time."""
     if unplaced := [site.id for site in sites if not site.HasField("location")]:
         raise RoutingError(f'Site "{unplaced[0]}" has no location to route from.')
     try:

@@ -8,9 +8,9 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from haulplan._files.disk import read_bytes
 from haulplan._files.encoding import decode
-from haulplan._files.parsing import load_object
-from haulplan._files.storage import read_bytes
+from haulplan._files.json_parsing import load_object
 from haulplan._importing.vocabulary import SITE_COLUMNS, plain
 from haulplan.errors import FileError
 
@@ -20,7 +20,10 @@ _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff\x1a"))
 
 
 class Sheet(NamedTuple):
-    """`rows` count from `first_row`, under the name `row_word`, as the person who made the file would count them."""
+    """A grid of cells.
+
+    `rows` count from `first_row`, under the name `row_word`, as the person who made the file would count them.
+    """
 
     label: str
     rows: list[list[Cell]]

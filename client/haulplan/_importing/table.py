@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from haulplan import v1
-from haulplan._importing.numerals import marks_in, readings
+from haulplan._importing.numbers import marks_in, readings
 from haulplan._importing.sheets import Cell, Sheet
 from haulplan._importing.vocabulary import NOTHING, UNITS, plain
 from haulplan.errors import FileError
@@ -22,12 +22,15 @@ _SPAN = re.compile(r"(\d{1,2})[:.](\d\d)(?::00)?\s*(?:[-–—~至到]|to)\s*(\d
 
 @dataclass(frozen=True)
 class Column:
+    """Where a field stands, and the factor that its unit implies; None if that cannot be converted."""
+
     index: int
     heading: str
     scale: float | None = 1.0
 
 
 def as_text(cell: Cell) -> str:
+    """A cell as a spreadsheet would show it."""
     return f"{cell:.15g}" if isinstance(cell, float) else cell
 
 
@@ -50,6 +53,8 @@ def _meaning(heading: str, vocabulary: Mapping[str, str]) -> tuple[str | None, f
 
 
 class Table:
+    """A sheet's rows below its header, with columns by field name."""
+
     def __init__(self, sheet: Sheet, header_row: int, columns: dict[str, Column]) -> None:
         self.sheet, self.header_row, self.columns = sheet, header_row, columns
         self._column_marks: dict[str, set[str]] = {}
@@ -84,12 +89,14 @@ class Table:
 
     @property
     def ignored_headings(self) -> list[str]:
+        """Those that name no field."""
         used = {column.index for column in self.columns.values()}
         return [
             as_text(cell) for index, cell in enumerate(self.sheet.rows[self.header_row]) if cell and index not in used
         ]
 
     def records(self) -> Iterator["Record"]:
+        """The rows that hold anything."""
         header = self.sheet.rows[self.header_row]
         below = self.sheet.rows[self.header_row + 1 :]
         # Some programs end every row but the header with a delimiter.
@@ -131,29 +138,37 @@ class Table:
 
 @dataclass(frozen=True)
 class Record:
+    """One row of a table."""
+
     table: Table
     number: int
     cells: list[Cell]
 
     @property
     def place(self) -> str:
+        """As its author would name it."""
         return f"{self.table.sheet.row_word} {self.number + self.table.sheet.first_row}"
 
     def error(self, name: str | None, message: str) -> FileError:
+        """An error that names the file, the row and any column."""
         column = f', column "{self.table.columns[name].heading}"' if name in self.table.columns and name else ""
         return FileError(f"{self.table.sheet.label}, {self.place}{column}: {message}")
 
     def cell(self, name: str) -> Cell:
+        """Empty if the table has no such column."""
         column = self.table.columns.get(name)
         return self.cells[column.index] if column and column.index < len(self.cells) else ""
 
     def text(self, name: str) -> str:
+        """The cell as text."""
         return as_text(self.cell(name))
 
     def has(self, name: str) -> bool:
+        """Whether the cell holds more than a dash or the like."""
         return self.text(name).casefold() not in NOTHING
 
     def number_in(self, name: str) -> float | None:
+        """The cell as a number, in haulplan's units."""
         if not self.has(name):
             return None
         cell, scale = self.cell(name), self.table.columns[name].scale
@@ -176,12 +191,14 @@ class Record:
         return options[mark] * scale
 
     def whole_number(self, name: str) -> int | None:
+        """The cell as a count."""
         value = self.number_in(name)
         if value is not None and not (value.is_integer() and 0 <= value < 2**31):
             raise self.error(name, f'"{self.text(name)}" is not a count.')
         return None if value is None else int(value)
 
     def choice(self, name: str, words: Mapping[str, int], known: str) -> int:
+        """What the cell's word stands for."""
         if (word := plain(self.text(name))) not in words:
             raise self.error(
                 name, f'"{self.text(name)}" is not one of {known}.' if word else f"Is empty. Give one of {known}."
@@ -189,10 +206,12 @@ class Record:
         return words[word]
 
     def items(self, name: str) -> list[str]:
+        """The cell as a list."""
         parts = re.split(r"[;,|、，；\n]", self.text(name)) if self.has(name) else []
         return [part.strip() for part in parts if part.strip()]
 
     def spans(self, name: str) -> list[v1.TimeSpan]:
+        """The cell as spans of clock time."""
         spans = []
         for item in self.items(name):
             if not (match := _SPAN.fullmatch(unicodedata.normalize("NFKC", item))):

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from haulplan import v1
+from haulplan._files.disk import FilePath, write_bytes
 from haulplan._files.spreadsheets import Row, workbook_bytes
-from haulplan._files.storage import FilePath, write_bytes
 
 _SITE_NUMBERS = ("tonnes", "trucks_per_interval", "pollution_per_tonne", "stock_tonnes", "capacity_tonnes")
 _FLEET_FIELDS = ("truck_count", "payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour", "depot_id")

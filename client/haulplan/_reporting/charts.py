@@ -14,6 +14,8 @@ COLOURS = ("#0b7a75", "#c8571b", "#4059ad", "#a23b72", "#7a6a00", "#5c6670")
 
 
 class Point(NamedTuple):
+    """A value, and what pointing at it shows."""
+
     x: float
     y: float
     tip: str = ""
@@ -30,6 +32,8 @@ class Series:
 
 
 class Axis:
+    """A linear scale with round ticks."""
+
     def __init__(self, label: str, values: Iterable[float], start: float, end: float) -> None:
         known = [value for value in values if math.isfinite(value)] or [0.0]
         low, high = min(known), max(known)
@@ -44,10 +48,13 @@ class Axis:
         self.ticks = [(self.at(n * step), f"{n * step:z,.{decimals}f}") for n in steps]
 
     def at(self, value: float) -> float:
+        """Where a value lies in the drawing."""
         return round(self._start + (value - self._low) / (self._high - self._low) * (self._end - self._start), 1)
 
 
 class Chart:
+    """Series on two axes."""
+
     width, height = WIDTH, HEIGHT
     left, right, top, bottom = LEFT, WIDTH - RIGHT, TOP, HEIGHT - BOTTOM
 
@@ -59,6 +66,7 @@ class Chart:
         self.y = Axis(y_label, (p.y for s in self.series for p in s.points), self.bottom, self.top)
 
     def path(self, series: Series) -> str:
+        """A series as an SVG path."""
         first, *rest = [(self.x.at(point.x), self.y.at(point.y)) for point in series.points]
         if series.style == "level":
             return f"M{self.left} {first[1]}H{self.right}"
@@ -67,6 +75,7 @@ class Chart:
 
 
 def progress_chart(plan: v1.Plan) -> Chart | None:
+    """The gap against time, if the solve recorded any."""
     points = [
         Point(p.elapsed_seconds, 100 * p.gap, f"{p.gap:.2%} at {p.elapsed_seconds:.1f} s")
         for p in plan.history
@@ -80,6 +89,8 @@ def progress_chart(plan: v1.Plan) -> Chart | None:
 
 
 def front_chart(design: v1.Design) -> Chart:
+    """Pollution against subsidy."""
+
     def point(outcome: v1.Outcome) -> Point:
         figures = outcome.indicators
         return Point(
@@ -99,6 +110,7 @@ def front_chart(design: v1.Design) -> Chart:
 
 
 def sweep_charts(sweep: v1.Sweep) -> list[Chart]:
+    """Pollution, and money, against what the sweep varies."""
     rows = sorted((row for row in sweep.rows if row.HasField("recommended")), key=lambda row: row.value)
 
     def line(label: str, colour: int, values: Iterable[float]) -> Series:

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Literal
 
 from haulplan import v1
-from haulplan._files.documents import AnyResult, featured_plan
+from haulplan._files.disk import FilePath, write_bytes
+from haulplan._files.json_files import AnyResult, featured_plan
 from haulplan._files.spreadsheets import Row, csv_bytes, workbook_bytes
-from haulplan._files.storage import FilePath, write_bytes
 from haulplan.errors import FileError
 
 TableName = Literal["run-sheets", "fees", "flows", "cases"]

@@ -4,18 +4,19 @@ from dataclasses import replace
 from pathlib import Path
 
 from haulplan import v1
-from haulplan._files.documents import AnyResult, featured_plan
-from haulplan._files.storage import FilePath, write_bytes
+from haulplan._files.disk import FilePath, write_bytes
+from haulplan._files.json_files import AnyResult, featured_plan
 from haulplan._files.text import printable
 from haulplan._reporting import charts
-from haulplan._reporting.movement import movement_maps
+from haulplan._reporting.maps import movement_maps
 from haulplan._reporting.summary import summarise
 from haulplan._reporting.tables import fee_table
-from haulplan._reporting.timetable import bay_use, truck_timeline
+from haulplan._reporting.timelines import bay_use, truck_timeline
 from haulplan.errors import FileError
 
 
 def write_report(result: AnyResult, path: FilePath) -> None:
+    """Writes a result as a page with its figures, charts, maps and timelines."""
     import jinja2  # Slow to import.
 
     scenario, plan = result.scenario, featured_plan(result)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from haulplan import v1
-from haulplan._files.documents import AnyResult
+from haulplan._files.json_files import AnyResult
 from haulplan._files.text import some
 from haulplan._reporting.tables import Table, cases_table, fee_table, figures_table, leftovers_table, sweep_label
 
@@ -18,6 +18,8 @@ MOST_NAMES = 12
 
 @dataclass(frozen=True)
 class Summary:
+    """The first sentence is the headline."""
+
     title: str
     sentences: list[str]
     tables: list[Table] = field(default_factory=list)
@@ -25,6 +27,7 @@ class Summary:
 
 
 def summarise(result: AnyResult) -> Summary:
+    """What a reader needs to know of any result."""
     match result:
         case v1.Plan():
             kind, sentences, tables = _plan(result)

@@ -16,6 +16,7 @@ class Table:
 
 
 def figures_table(columns: dict[str, v1.Totals], scenario: v1.Scenario) -> Table:
+    """One or more days' totals, side by side."""
     money = f" ({scenario.currency})" if scenario.currency else ""
     lines = {
         "pollution": "Pollution index",
@@ -42,6 +43,7 @@ def figures_table(columns: dict[str, v1.Totals], scenario: v1.Scenario) -> Table
 
 
 def fee_table(scheme: v1.Scheme, scenario: v1.Scenario) -> Table:
+    """A row for each facility and waste type, and a column for each fleet."""
     fleets = list(dict.fromkeys(fee.fleet_id for fee in scheme.fees))
     is_typed = any(fee.waste_type for fee in scheme.fees)
     rows: dict[tuple[str, str], dict[str, str]] = {}
@@ -61,10 +63,12 @@ def fee_table(scheme: v1.Scheme, scenario: v1.Scenario) -> Table:
 
 
 def sweep_label(sweep: v1.Sweep) -> str:
+    """What a sweep varies."""
     return "Highest fee" if sweep.HasField("fee_range") else f"Trucks in fleet {sweep.fleet_size.fleet_id}"
 
 
 def cases_table(sweep: v1.Sweep) -> Table:
+    """A row for each case of a sweep that has a plan."""
     rows = []
     for row in (row for row in sweep.rows if row.HasField("recommended")):
         figures, totals = row.recommended.indicators, row.recommended.plan.totals
@@ -75,6 +79,7 @@ def cases_table(sweep: v1.Sweep) -> Table:
 
 
 def leftovers_table(plan: v1.Plan) -> Table:
+    """The sites that a plan leaves short."""
     left = [
         [balance.site_id, balance.waste_type, f"{balance.listed_tonnes:,.1f}", f"{balance.unserved_tonnes:,.1f}"]
         for balance in plan.balances

@@ -10,10 +10,10 @@ from typing import Any, Concatenate, Generic, Self, cast
 import grpc
 
 from haulplan import tasks, v1
-from haulplan._files.documents import AnyResult
+from haulplan._files.json_files import AnyResult
 from haulplan._sdk.client import Options, Response, Result
 from haulplan._sdk.connection import CALL_SECONDS, RETRY_SECONDS, Connection, Tls, describe_as
-from haulplan._sdk.failures import result_of
+from haulplan._sdk.statuses import result_of
 from haulplan.tasks import Result_co, Work
 from haulplan.v1.service_pb2_grpc import HaulplanServiceStub
 
@@ -55,18 +55,22 @@ class AsyncClient:
     sweep_fleet_size = _waiting(tasks.sweep_fleet_size)
 
     async def check(self, scenario: v1.Scenario, scheme: v1.Scheme | None = None) -> v1.CheckScenarioResponse:
+        """What is wrong or doubtful in a scenario."""
         return await self._call(self._stub.CheckScenario, v1.CheckScenarioRequest(scenario=scenario, scheme=scheme))
 
     async def audit(
         self, scenario: v1.Scenario, plan: v1.Plan, scheme: v1.Scheme | None = None
     ) -> v1.AuditPlanResponse:
+        """The rules that a plan breaks, and its figures worked out afresh."""
         return await self._call(self._stub.AuditPlan, v1.AuditPlanRequest(scenario=scenario, plan=plan, scheme=scheme))
 
     async def run(self, work: Work[Result], *, timeout: float | None = None) -> Result:
+        """Waits for the result. A timeout, or cancelling the task, cancels the job."""
         async with self._owning(await self.submit(work)) as job:
             return await job.result(timeout=timeout)
 
     async def stream(self, work: Work[AnyResult]) -> AsyncGenerator[v1.Event, None]:
+        """The job's events; the last has its result. Closing the iterator early cancels the job."""
         async with self._owning(await self.submit(work)) as job, contextlib.aclosing(job.events()) as events:
             async for event in events:
                 if event.HasField("finished"):
@@ -74,13 +78,16 @@ class AsyncClient:
                 yield event
 
     async def submit(self, work: Work[Result], *, request_id: str | None = None) -> "AsyncJobHandle[Result]":
+        """Starts a job that outlives this client."""
         request = v1.SubmitJobRequest(task=work.task, request_id=request_id or uuid.uuid4().hex)
         return AsyncJobHandle(self, (await self._call(self._stub.SubmitJob, request)).job.id)
 
     def job(self, job_id: str) -> "AsyncJobHandle[AnyResult]":
+        """A handle on a job submitted earlier."""
         return AsyncJobHandle(self, job_id)
 
     async def jobs(self, *, state: v1.JobState.ValueType | None = None, page_size: int = 0) -> AsyncIterator[v1.Job]:
+        """The jobs that the caller may see, newest first."""
         request = v1.ListJobsRequest(state=state or v1.JobState.JOB_STATE_UNSPECIFIED, page_size=page_size)
         while True:
             page = await self._call(self._stub.ListJobs, request)
@@ -91,6 +98,7 @@ class AsyncClient:
             request.page_token = page.next_page_token
 
     async def close(self) -> None:
+        """Also stops an embedded server."""
         await self._channel.close()
         await asyncio.to_thread(self._link.close)
 
@@ -121,14 +129,18 @@ class AsyncClient:
 
 @dataclass(frozen=True)
 class AsyncJobHandle(Generic[Result_co]):
+    """A job on a server."""
+
     _client: AsyncClient
     id: str
 
     async def get(self, *, include_result: bool = False) -> v1.Job:
+        """The job as it stands."""
         request = v1.GetJobRequest(job_id=self.id, include_result=include_result)
         return (await self._client._call(self._client._stub.GetJob, request)).job
 
     async def events(self, *, after: int = 0, timeout: float | None = None) -> AsyncGenerator[v1.Event, None]:
+        """Every event after a sequence number, each once, until the job ends."""
         link = self._client._link
         patience = link.patience(timeout)
         while True:
@@ -147,12 +159,15 @@ class AsyncJobHandle(Generic[Result_co]):
             await asyncio.sleep(RETRY_SECONDS)
 
     async def result(self, *, timeout: float | None = None) -> Result_co:
+        """Waits for the end."""
         async for event in self.events(timeout=timeout):
             last = event
         return cast(Result_co, result_of(last.finished))
 
     async def cancel(self) -> None:
+        """Asks the job to end with its best answer so far."""
         await self._client._call(self._client._stub.CancelJob, v1.CancelJobRequest(job_id=self.id))
 
     async def delete(self) -> None:
+        """Removes a job that has ended."""
         await self._client._call(self._client._stub.DeleteJob, v1.DeleteJobRequest(job_id=self.id))

@@ -11,9 +11,9 @@ from typing import Any, Concatenate, Generic, ParamSpec, Self, TypeVar, cast
 import grpc
 
 from haulplan import tasks, v1
-from haulplan._files.documents import AnyResult
+from haulplan._files.json_files import AnyResult
 from haulplan._sdk.connection import CALL_SECONDS, RETRY_SECONDS, Connection, Tls, describe_as
-from haulplan._sdk.failures import result_of
+from haulplan._sdk.statuses import result_of
 from haulplan.tasks import Result_co, Work
 from haulplan.v1.service_pb2_grpc import HaulplanServiceStub
 
@@ -86,6 +86,7 @@ class Client:
         return JobHandle(self, self._call(self._stub.SubmitJob, request).job.id)
 
     def job(self, job_id: str) -> "JobHandle[AnyResult]":
+        """A handle on a job submitted earlier."""
         return JobHandle(self, job_id)
 
     def jobs(self, *, state: v1.JobState.ValueType | None = None, page_size: int = 0) -> Iterator[v1.Job]:
@@ -99,6 +100,7 @@ class Client:
             request.page_token = page.next_page_token
 
     def close(self) -> None:
+        """Also stops an embedded server."""
         self._channel.close()
         self._link.close()
 
@@ -130,10 +132,13 @@ class Client:
 
 @dataclass(frozen=True)
 class JobHandle(Generic[Result_co]):
+    """A job on a server."""
+
     _client: Client
     id: str
 
     def get(self, *, include_result: bool = False) -> v1.Job:
+        """The job as it stands."""
         request = v1.GetJobRequest(job_id=self.id, include_result=include_result)
         return self._client._call(self._client._stub.GetJob, request).job
 
@@ -162,7 +167,9 @@ class JobHandle(Generic[Result_co]):
         return cast(Result_co, result_of(last.finished))
 
     def cancel(self) -> None:
+        """Asks the job to end with its best answer so far."""
         self._client._call(self._client._stub.CancelJob, v1.CancelJobRequest(job_id=self.id))
 
     def delete(self) -> None:
+        """Removes a job that has ended."""
         self._client._call(self._client._stub.DeleteJob, v1.DeleteJobRequest(job_id=self.id))

@@ -10,9 +10,9 @@ from typing import Any
 
 import grpc
 
-from haulplan._files.storage import FilePath, read_bytes
+from haulplan._files.disk import FilePath, read_bytes
 from haulplan._sdk.embedded import EmbeddedServer
-from haulplan._sdk.failures import from_status
+from haulplan._sdk.statuses import from_status
 from haulplan.errors import AccessDeniedError, CallTimeoutError, ServerUnavailableError
 
 RETRY_SECONDS = 0.25
@@ -36,6 +36,8 @@ class Tls:
 
 
 class Connection:
+    """An address with its credentials and channel options, and the embedded server if there is one."""
+
     def __init__(self, address: str | None, token: str | None, tls: Tls | None, reconnect_seconds: float) -> None:
         self.embedded = None
         if address is None:
@@ -57,9 +59,11 @@ class Connection:
         self._reconnect_seconds, self._was_reached = reconnect_seconds, False
 
     def patience(self, timeout: float | None = None) -> "Patience":
+        """Starts an operation's tries."""
         return Patience(self, timeout)
 
     def close(self) -> None:
+        """Stops the embedded server."""
         if self.embedded:
             self.embedded.close()
 
@@ -74,6 +78,7 @@ class Patience:
 
     @property
     def seconds_left(self) -> float | None:
+        """Of the caller's timeout. Raises once it has passed."""
         if self._deadline is None:
             return None
         if (left := self._deadline - time.monotonic()) <= 0:
@@ -81,6 +86,7 @@ class Patience:
         return left
 
     def heard(self) -> None:
+        """Notes that the server has answered."""
         self._connection._was_reached, self._lost_at = True, None
 
     @contextlib.contextmanager

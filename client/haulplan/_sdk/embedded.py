@@ -14,6 +14,7 @@ SERVER_PACKAGE = "haulplan_server"
 
 
 def server_command() -> list[str]:
+    """What starts a server with this interpreter."""
     if importlib.util.find_spec(SERVER_PACKAGE) is None:
         raise ServerUnavailableError("Only haulplan's client is installed. Install haulplan itself, or name a server.")
     # -P keeps a stray numpy.py in the working directory from being imported.
@@ -47,6 +48,7 @@ class EmbeddedServer:
         self.address = f"127.0.0.1:{int(port)}"
 
     def close(self) -> None:
+        """Stops the server, and waits for it."""
         if self._process.returncode is None:
             try:
                 self._process.communicate(timeout=10)

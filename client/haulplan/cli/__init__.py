@@ -7,7 +7,7 @@ import warnings
 import click
 
 from haulplan import HaulplanError, NoPlanExistsError, NoPlanInTimeError, __version__
-from haulplan.cli import files, jobs, serving, solves, terminal
+from haulplan.cli import files, jobs, serve, solve, terminal
 
 _EXIT_CODES: dict[type, int] = {NoPlanExistsError: 3, NoPlanInTimeError: 4}
 INTERRUPTED = 130
@@ -19,11 +19,12 @@ def haulplan() -> None:
     """Plan the haulage of construction waste, and design the fees that make it cleaner."""
 
 
-for command in (*solves.COMMANDS, *files.COMMANDS, jobs.jobs, serving.serve):
+for command in (*solve.COMMANDS, *files.COMMANDS, jobs.jobs, serve.serve):
     haulplan.add_command(command)
 
 
 def main() -> None:
+    """Runs a command, and turns its errors into exit codes."""
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
     terminal.tolerate_any_text()
     warnings.showwarning = lambda message, *_, **__: terminal.remark(f"Warning: {message}", "yellow")

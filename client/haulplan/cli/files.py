@@ -10,8 +10,8 @@ import haulplan
 from haulplan._reporting.export import TableName
 from haulplan._reporting.summary import summarise
 from haulplan.cli import terminal
-from haulplan.cli.connecting import Server, server_options
 from haulplan.cli.options import FILE, out_option, spare_inputs
+from haulplan.cli.server_options import Server, server_options
 
 
 @click.command()

@@ -7,9 +7,9 @@ import click
 
 from haulplan import v1
 from haulplan._reporting.tables import Table
-from haulplan.cli import following, terminal
-from haulplan.cli.connecting import Server, server_options
+from haulplan.cli import progress, terminal
 from haulplan.cli.options import COUNT, out_option
+from haulplan.cli.server_options import Server, server_options
 
 _STATES = {name.removeprefix("JOB_STATE_").lower(): state for name, state in v1.JobState.items() if state}
 _STATE_NAMES = {state: name for name, state in _STATES.items()}
@@ -60,7 +60,7 @@ def get(job_id: str, out: Path | None, server: Server) -> None:
     _show([job])
     if job.HasField("end_time"):
         terminal.say("")
-        following.deliver(job, out)
+        progress.deliver(job, out)
     elif out:
         raise click.ClickException("The job has no result yet. Wait for it with haulplan jobs watch.")
 
@@ -73,7 +73,7 @@ def get(job_id: str, out: Path | None, server: Server) -> None:
 def watch(job_id: str, after: int, out: Path | None, server: Server) -> None:
     """Follow a job to its end. Ctrl-C leaves it running."""
     with server.connect() as client:
-        following.deliver(following.follow(client.job(job_id), after), out)
+        progress.deliver(progress.follow(client.job(job_id), after), out)
 
 
 @jobs.command()

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from haulplan._files.storage import require_writable
+from haulplan._files.disk import require_writable
 
 Command = Callable[..., Any]
 FILE = click.Path(path_type=Path, readable=False)
@@ -15,10 +15,13 @@ COUNT = click.IntRange(0, 2**31 - 1)
 
 
 def together(*decorators: Callable[[Command], Command]) -> Callable[[Command], Command]:
+    """Several decorators as one."""
     return lambda command: functools.reduce(lambda inner, decorator: decorator(inner), reversed(decorators), command)
 
 
 def out_option(text: str, *, required: bool = False) -> Callable[[Command], Command]:
+    """`--out`, tested for being writable before any work starts."""
+
     def check(_context: click.Context, _parameter: click.Parameter, path: Path | None) -> Path | None:
         if path is not None:
             require_writable(path)
@@ -28,9 +31,12 @@ def out_option(text: str, *, required: bool = False) -> Callable[[Command], Comm
 
 
 class Fraction(click.ParamType):  # type: ignore[type-arg]
+    """0.1 or 10%."""
+
     name = "fraction"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        """Click's hook."""
         text = str(value).strip()
         try:
             number = float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
@@ -50,6 +56,7 @@ class Values(click.ParamType):  # type: ignore[type-arg]
     MOST = 10_000
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> list[float]:
+        """Click's hook."""
         try:
             if ":" not in value:
                 return [float(part) for part in value.split(",")]
@@ -62,5 +69,6 @@ class Values(click.ParamType):  # type: ignore[type-arg]
 
 
 def spare_inputs(out: Path | None, *inputs: Path | None) -> None:
+    """Refuses an output that is one of the inputs."""
     if out and out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
         raise click.UsageError(f"--out would overwrite the input {out}.")

@@ -37,14 +37,17 @@ def tolerate_any_text() -> None:
 
 
 def say(text: str, style: str = "") -> None:
+    """Prints part of the answer."""
     console().print(Text(printable(text), style), soft_wrap=not sys.stdout.isatty())
 
 
 def remark(text: str, style: str = "") -> None:
+    """Prints beside the answer."""
     console(stderr=True).print(Text(printable(text), style), soft_wrap=True)
 
 
 def complain(error: HaulplanError) -> None:
+    """Prints an error with its findings."""
     if isinstance(error, TaskError):
         first, rest = error.message, [f"  {describe(finding)}" for finding in error.findings]
     else:
@@ -55,15 +58,18 @@ def complain(error: HaulplanError) -> None:
 
 
 def describe(finding: v1.Finding) -> str:
+    """A finding in one line."""
     return f"{'Warning: ' * (finding.severity == v1.Severity.SEVERITY_WARNING)}{finding.field}: {finding.message}"
 
 
 def show_findings(findings: Iterable[v1.Finding]) -> None:
+    """Prints findings as the answer."""
     for finding in findings:
         say(describe(finding), "yellow" if finding.severity == v1.Severity.SEVERITY_WARNING else "red")
 
 
 def show_table(table: Table) -> None:
+    """Prints a table, with figures set to the right."""
     drawn = RichTable(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for number, heading in enumerate(table.header):
         drawn.add_column(
@@ -78,6 +84,7 @@ def show_table(table: Table) -> None:
 
 
 def show_summary(summary: Summary) -> None:
+    """Prints a result's sentences, tables and first warnings."""
     say(summary.title, "bold")
     for sentence in summary.sentences:
         say(sentence)

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
+from haulplan_server.arrays import Ints
 from haulplan_server.carrier.problem import Problem
-from haulplan_server.model.arrays import Ints
-from haulplan_server.model.gap import relative_gap
+from haulplan_server.gap import relative_gap
 
 # Sums of thousands of costs differ by this much, relatively, with the order of adding.
 ROUNDING = 1e-9
@@ -26,16 +26,20 @@ class Incumbent:
 
     @property
     def gap(self) -> float:
+        """Infinite until there is a plan."""
         return relative_gap(self.value, self.bound) if self.flow is not None else math.inf
 
     @property
     def is_infeasible(self) -> bool:
+        """Whether it is proven that there is no plan."""
         return self.flow is None and self.bound == math.inf
 
     def is_within(self, gap: float) -> bool:
+        """Whether a solve for this gap has nothing left to do."""
         return self.is_infeasible or self.gap <= max(gap, OPTIMAL_GAP)
 
     def offer(self, flow: Ints, *, wins_ties: bool = False) -> None:
+        """Keeps a flow if it is valid and better."""
         value = self.problem.value(flow)
         margin = ROUNDING * (1 + abs(value)) * (-1 if wins_ties else 1)
         if value < self.value - margin and self.problem.allows(flow):
@@ -45,6 +49,7 @@ class Incumbent:
             self.on_change(self)
 
     def prove(self, bound: float) -> None:
+        """Keeps a bound if it is higher."""
         if (bound := min(bound, self.value)) > self.bound:
             self.bound = bound
             self.on_change(self)

@@ -7,10 +7,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from haulplan_server.carrier.load_mixes import TOLERANCE_TONNES, corner_mixes
-from haulplan_server.model.arrays import Floats, Ints
-from haulplan_server.model.emissions import diesel_litres
-from haulplan_server.model.network import NONE, Network
+from haulplan_server.arrays import Floats, Ints
+from haulplan_server.carrier.load_hull import TOLERANCE_TONNES, corner_mixes
+from haulplan_server.instance.emissions import diesel_litres
+from haulplan_server.network.graph import NONE, Network
 
 
 class Windows(NamedTuple):
@@ -23,7 +23,8 @@ class Windows(NamedTuple):
     shortfall_price: Floats
     excess_price: Floats
 
-    def charges(self, quota: Ints, tonnes: Floats) -> Floats:
+    def penalties(self, quota: Ints, tonnes: Floats) -> Floats:
+        """What each of these quotas costs at these tonnes."""
         over = tonnes - self.listed[quota]
         return np.where(over < 0, -over * self.shortfall_price[quota], over * self.excess_price[quota])
 
@@ -33,7 +34,7 @@ class Mixes(NamedTuple):
 
     first: Ints
     loads: Floats
-    charge: Floats
+    penalty: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,36 +54,41 @@ class Problem:
 
     @classmethod
     def of_profit(cls, network: Network, fees: Floats, offset: float = 0) -> Self:
-        day = network.day
-        hours = day.scenario.horizon.interval_minutes / 60
+        """M1, under a vector of fees."""
+        instance = network.instance
+        hours = instance.scenario.horizon.interval_minutes / 60
         rates = [
-            crew.fleet.cost_per_driving_hour * hours + crew.fleet.fixed_cost / day.intervals for crew in network.crews
+            commodity.fleet.cost_per_driving_hour * hours + commodity.fleet.fixed_cost / instance.intervals
+            for commodity in network.commodities
         ]
         costs, windows = network.carrier_costs(fees), _windows(network)
         return cls(network, costs, windows, _mixes(network, windows), _unit(network, rates, costs), offset)
 
     @classmethod
     def of_pollution(cls, network: Network) -> Self:
-        scenario = network.day.scenario
+        """The high point, M2-HPR."""
+        scenario = network.instance.scenario
         hours = np.array(scenario.horizon.interval_minutes / 60)
         km = hours * scenario.travel.speed_kmh
         drag_km = km * scenario.travel.speed_kmh**2
-        rates = [float(diesel_litres(crew.fleet, km, hours, drag_km, 0 * km)) for crew in network.crews]
+        rates = [float(diesel_litres(commodity.fleet, km, hours, drag_km, 0 * km)) for commodity in network.commodities]
         costs, windows = network.arcs.pollution, _windows(network)
         windows.excess_price[:] = 0
         return cls(network, costs, windows, _mixes(network, windows), _unit(network, rates, costs))
 
     def with_costs(self, costs: Floats) -> Self:
+        """The same limits under other arc costs."""
         return replace(self, costs=costs)
 
     def without_costs(self) -> Self:
         """Every flow then costs nothing, so any bound above zero proves that there is none (Farkas' lemma)."""
-        return replace(self, costs=0 * self.costs, mixes=self.mixes._replace(charge=0 * self.mixes.charge), offset=0)
+        return replace(self, costs=0 * self.costs, mixes=self.mixes._replace(penalty=0 * self.mixes.penalty), offset=0)
 
     def value(self, flow: Ints) -> float:
+        """What a flow costs, penalties included."""
         tonnes = self.network.load_counts(flow) @ self.windows.payloads
-        charges = self.windows.charges(np.arange(len(tonnes), dtype=np.int32), tonnes)
-        return float(self.offset + self.costs[flow].sum() + charges.sum())
+        penalties = self.windows.penalties(np.arange(len(tonnes), dtype=np.int32), tonnes)
+        return float(self.offset + self.costs[flow].sum() + penalties.sum())
 
     def allows(self, flow: Ints) -> bool:
         """Whether a flow of whole round trips keeps within every limit."""
@@ -93,18 +99,21 @@ class Problem:
             np.all(tonnes >= self.windows.least - TOLERANCE_TONNES)
             and np.all(tonnes <= self.windows.most + TOLERANCE_TONNES)
             and np.all(np.bincount(slots[slots != NONE], minlength=len(network.bays)) <= network.bays)
-            and np.all(np.bincount(heads, minlength=len(network.crews))[: len(network.crews)] <= network.trucks)
+            and np.all(
+                np.bincount(heads, minlength=len(network.commodities))[: len(network.commodities)] <= network.trucks
+            )
         )
 
     @property
     def has_empty_window(self) -> bool:
+        """Whether some quota admits no mix of whole loads."""
         return bool(np.any(np.diff(self.mixes.first) == 0))
 
     @cached_property
     def ceiling(self) -> float:
         """No flow costs more than this, so a bound above it proves that there is none."""
-        charges = len(self.network.quotas) * float(self.mixes.charge.max(initial=0))
-        return self.offset + self._most_spent(self.costs) + charges
+        penalties = len(self.network.quotas) * float(self.mixes.penalty.max(initial=0))
+        return self.offset + self._most_spent(self.costs) + penalties
 
     @property
     def floor(self) -> float:
@@ -113,8 +122,8 @@ class Problem:
 
     def _most_spent(self, costs: Floats) -> float:
         network, trucks = self.network, float(self.network.trucks.sum())
-        drives = min(trucks * (network.day.intervals + 1), float(network.bays.sum()) + len(network.quotas))
-        first_legs, later_legs = np.split(costs, [network.first_arc[len(network.crews)]])
+        drives = min(trucks * (network.instance.intervals + 1), float(network.bays.sum()) + len(network.quotas))
+        first_legs, later_legs = np.split(costs, [network.first_arc[len(network.commodities)]])
         return float(trucks * first_legs.max(initial=0) + drives * later_legs.max(initial=0))
 
 
@@ -140,7 +149,7 @@ def _mixes(network: Network, windows: Windows) -> Mixes:
     first = np.cumsum([len(block) for block in blocks], dtype=np.int32)
     loads = np.concatenate(blocks)
     owner = np.repeat(np.arange(len(network.quotas), dtype=np.int32), np.diff(first))
-    return Mixes(first, loads, windows.charges(owner, loads @ windows.payloads))
+    return Mixes(first, loads, windows.penalties(owner, loads @ windows.payloads))
 
 
 def _most_loads(network: Network) -> Floats:

@@ -1,5 +1,6 @@
 """When work must end."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,22 +11,29 @@ GRACE_SECONDS = 1.2
 
 
 @dataclass(frozen=True)
-class Stop:
-    """Call it to ask whether to stop."""
+class Deadline:
+    """A moment on the monotonic clock, which a cancellation brings forward to now."""
 
-    deadline: float
+    at: float
     is_cancelled: Callable[[], bool]
 
     @classmethod
     def after(cls, seconds: float, is_cancelled: Callable[[], bool] = lambda: False) -> Self:
+        """So many seconds from now."""
         return cls(time.monotonic() + seconds, is_cancelled)
 
-    def __call__(self) -> bool:
-        return time.monotonic() >= self.deadline or self.is_cancelled()
+    def is_reached(self) -> bool:
+        """Whether to stop."""
+        return time.monotonic() >= self.at or self.is_cancelled()
 
     @property
     def seconds_left(self) -> float:
-        return max(0.0, self.deadline - time.monotonic())
+        """Unless it is cancelled first."""
+        return max(0.0, self.at - time.monotonic())
 
     def within(self, seconds: float) -> Self:
-        return replace(self, deadline=min(self.deadline, time.monotonic() + seconds))
+        """The same, but at most so many seconds from now."""
+        return replace(self, at=min(self.at, time.monotonic() + seconds))
+
+
+NEVER = Deadline.after(math.inf)

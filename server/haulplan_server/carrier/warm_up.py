@@ -3,19 +3,20 @@
 import numpy as np
 
 from haulplan import v1
-from haulplan_server.carrier.dual import Dual
+from haulplan_server.carrier.lagrangian.dual import Dual, Stage
+from haulplan_server.carrier.local_search.annealing import Annealer, draw_flow
 from haulplan_server.carrier.planner import Planner
-from haulplan_server.carrier.search import Search, draw_flow
-from haulplan_server.model.day import DEPOT, PROCESSING, PRODUCTION, Day
+from haulplan_server.instance.instance import DEPOT, PROCESSING, PRODUCTION, Instance
 
 
 def warm_up() -> None:
+    """Calls each kernel once."""
     sites = [
         v1.Site(id="depot", kind=DEPOT),
         v1.Site(id="works", kind=PRODUCTION, tonnes=1, trucks_per_interval=1),
         v1.Site(id="plant", kind=PROCESSING, trucks_per_interval=1),
     ]
-    day = Day(
+    instance = Instance(
         v1.Scenario(
             horizon=v1.Horizon(interval_minutes=10, interval_count=3),
             fleets=[v1.Fleet(id="fleet", truck_count=1, payload_tonnes=1)],
@@ -23,10 +24,10 @@ def warm_up() -> None:
             travel=v1.Travel(speed_kmh=30),
         )
     )
-    dual, random = Dual(Planner(day).profit_problem(day.fee_vector(v1.Scheme()))), np.random.default_rng(0)
-    dual.descend([(1.0, 1)])
+    dual, random = Dual(Planner(instance).profit_problem(instance.fee_vector(v1.Scheme()))), np.random.default_rng(0)
+    dual.maximise([Stage(1.0, 1)])
     dual.spread().trucks_by_arc()
-    Search(dual, random, draw_flow(dual, random)).sweep()
+    Annealer(dual, random, draw_flow(dual, random)).run_pass()
 
 
 if __name__ == "__main__":

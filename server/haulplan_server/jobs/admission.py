@@ -3,15 +3,15 @@
 from collections.abc import Iterator
 
 from haulplan import v1
-from haulplan_server.model import clock
-from haulplan_server.model.checks import check, fields, limits, require_solvable
-from haulplan_server.model.checks.ranges import AMOUNT, SIGNED, out_of_range
-from haulplan_server.model.day import Day
-from haulplan_server.model.failures import error, invalid
-from haulplan_server.model.revision import driven_plan
+from haulplan_server.errors import error, invalid
+from haulplan_server.instance import time_windows
+from haulplan_server.instance.instance import Instance
+from haulplan_server.instance.validation import check, fields, limits, require_solvable
+from haulplan_server.instance.validation.ranges import AMOUNT, SIGNED, out_of_range
+from haulplan_server.replanning.revision import driven_plan
 from haulplan_server.subsidy.fee_space import FeeSpace
+from haulplan_server.subsidy.sensitivity import cases, study_of
 from haulplan_server.subsidy.settings import DesignSettings
-from haulplan_server.subsidy.sweep import cases, study_of
 
 Findings = Iterator[v1.Finding]
 
@@ -41,14 +41,16 @@ def admit(task: v1.Task) -> list[v1.Finding]:
 
 
 def scheme_of(task: v1.Task) -> v1.Scheme:
+    """The fees that a task is solved under."""
     if task.HasField("replan"):
         return task.replan.scheme if task.replan.HasField("scheme") else task.replan.plan.scheme
     return task.evaluate.scheme if task.HasField("evaluate") else task.plan.scheme
 
 
 def fee_space_of(task: v1.DesignTask) -> FeeSpace:
+    """The schemes that a design may choose from."""
     prices, step = task.scenario.prices, DesignSettings.of(task.options).fee_step
-    return FeeSpace(Day(task.scenario), prices.min_fee_per_tonne, prices.max_fee_per_tonne, step)
+    return FeeSpace(Instance(task.scenario), prices.min_fee_per_tonne, prices.max_fee_per_tonne, step)
 
 
 def _postable(space: FeeSpace) -> Findings:
@@ -82,15 +84,17 @@ def _replan(task: v1.ReplanTask) -> Findings:
     horizon, old_horizon = task.scenario.horizon, task.plan.scenario.horizon
     if not task.HasField("plan"):
         yield error("plan", "Is required.")
-    if not clock.is_clock_time(task.at):
+    if not time_windows.is_clock_time(task.at):
         yield from fields.clock_time("at", task.at)
-    elif clock.minutes_after(horizon.start, task.at) > horizon.interval_count * horizon.interval_minutes:
+    elif time_windows.minutes_after(horizon.start, task.at) > horizon.interval_count * horizon.interval_minutes:
         yield error("at", f"{task.at} lies outside the horizon, which starts at {horizon.start or '00:00'}.")
-    is_shifted = clock.is_clock_time(old_horizon.start) and clock.minutes_after(horizon.start, old_horizon.start)
+    is_shifted = time_windows.is_clock_time(old_horizon.start) and time_windows.minutes_after(
+        horizon.start, old_horizon.start
+    )
     if task.plan.HasField("scenario") and (is_shifted or old_horizon.interval_minutes != horizon.interval_minutes):
         yield error("horizon", "Must have the start and the interval_minutes that the plan was made with.")
     known = [truck.id for truck in task.plan.trucks]
     for truck_id in set(task.out_of_service_truck_ids) - set(task.plan.revision.out_of_service_truck_ids):
         yield from fields.reference("out_of_service_truck_ids", truck_id, known, "truck in the plan called")
-    if clock.is_clock_time(task.at):
+    if time_windows.is_clock_time(task.at):
         yield from driven_plan(task)[1]

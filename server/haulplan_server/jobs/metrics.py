@@ -17,5 +17,3 @@ PLAN_GAP = Histogram(
     ["kind"],
     buckets=(0, 0.001, 0.0025, 0.005, 0.01, 0.02, 0.05, 0.1),
 )
-WORKER_SECONDS = Counter("haulplan_worker_busy_seconds", "Time that local solver processes spent on orders.", ["pool"])
-WORKERS_LOST = Counter("haulplan_workers_lost", "Solver processes that crashed or hung.", ["pool"])

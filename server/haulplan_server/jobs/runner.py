@@ -11,16 +11,16 @@ from typing import Protocol
 import structlog
 
 from haulplan import v1
-from haulplan_server.carrier.orders import Executor
+from haulplan_server import errors
+from haulplan_server.errors import TaskError
+from haulplan_server.execution.subproblems import Executor
+from haulplan_server.instance.validation.limits import require_within
 from haulplan_server.jobs import metrics
 from haulplan_server.jobs.admission import admit
 from haulplan_server.jobs.store import State, Store
 from haulplan_server.jobs.tasks import run_task
-from haulplan_server.model import failures
-from haulplan_server.model.checks.limits import require_within
-from haulplan_server.model.failures import TaskError
 from haulplan_server.subsidy.checkpoint import Checkpoint
-from haulplan_server.subsidy.context import Context
+from haulplan_server.subsidy.context import JobContext
 
 log = structlog.get_logger()
 
@@ -29,16 +29,22 @@ STUDIES_AT_ONCE = 2
 SECONDS_BETWEEN_STORE_ATTEMPTS = 0.5
 
 
-class Pool(Executor, Protocol):
+class ManagedExecutor(Executor, Protocol):
+    """An executor with workers to start and stop."""
+
     def prepare(self, count: int, is_cancelled: Callable[[], bool]) -> None:
         """Readies up to so many workers, and waits for one."""
 
-    def close(self) -> None: ...
+    def close(self) -> None:
+        """Ends the workers."""
 
 
 @dataclass(eq=False)
 class _Live:
-    """`unstored` says why the job's ending is still only in memory."""
+    """A job that has not ended.
+
+    `unstored` says why the job's ending is still only in memory.
+    """
 
     job: v1.Job
     cancelled: threading.Event = field(default_factory=threading.Event)
@@ -50,7 +56,12 @@ class Runner:
     """Single plans have a pool and a queue of their own, so that none waits for a study."""
 
     def __init__(
-        self, store: Store, plans: Pool, studies: Pool, most_queued: int, on_event: Callable[[str], None]
+        self,
+        store: Store,
+        plans: ManagedExecutor,
+        studies: ManagedExecutor,
+        most_queued: int,
+        on_event: Callable[[str], None],
     ) -> None:
         self.store, self._most_queued, self._on_event = store, most_queued, on_event
         plan_lane, study_lane = (ThreadPoolExecutor(plans.width), plans), (ThreadPoolExecutor(STUDIES_AT_ONCE), studies)
@@ -70,11 +81,13 @@ class Runner:
         metrics.JOBS_RUNNING.set_function(lambda: self._count(is_claimed=True))
 
     def resume(self) -> None:
+        """Queues the jobs that the last server left unfinished."""
         for job in self.store.unfinished():
             log.info("job_resumed", job_id=job.id, kind=job.kind)
             self._enqueue(job)
 
     def submit(self, owner: str, request_id: str, task: v1.Task) -> v1.Job:
+        """Checks, stores and queues a task; or returns the job that the request id already names."""
         require_within("characters in request_id", len(request_id), LONGEST_REQUEST_ID)
         if earlier := self.store.find_request(owner, request_id, task):
             return earlier
@@ -89,13 +102,15 @@ class Runner:
         return job
 
     def cancel(self, job_id: str) -> None:
+        """Tells a job to stop, and ends it at once if it has not started."""
         if live := self._live.get(job_id):
             live.cancelled.set()
             if self._claim(live):
                 # On its own thread, since storing the ending may have to wait for room on the disk.
-                threading.Thread(target=self._end, args=(live, None, failures.cancelled()), daemon=True).start()
+                threading.Thread(target=self._end, args=(live, None, errors.cancelled()), daemon=True).start()
 
     def storage_error(self, job_id: str) -> TaskError | None:
+        """Why a job's ending could not be stored, if that is so."""
         live = self._live.get(job_id)
         return live.unstored if live else None
 
@@ -124,7 +139,7 @@ class Runner:
     def _run(self, live: _Live) -> None:
         if self._is_draining or not self._claim(live):
             return
-        job, pool = live.job, self._lanes[live.job.kind][1]
+        job, executor = live.job, self._lanes[live.job.kind][1]
 
         def is_cancelled() -> bool:
             return live.cancelled.is_set() or self._suspended.is_set()
@@ -138,12 +153,12 @@ class Runner:
 
         result, error = None, None
         try:
-            pool.prepare(1 if pool is self._plans else pool.width, is_cancelled)
+            executor.prepare(1 if executor is self._plans else executor.width, is_cancelled)
             with contextlib.suppress(TaskError):
                 self.store.start(job)
             log.info("job_started", job_id=job.id, kind=job.kind)
-            context = Context(
-                pool, is_cancelled, record, lambda saved, event: record(event, saved), self.store.checkpoint(job.id)
+            context = JobContext(
+                executor, is_cancelled, record, lambda saved, event: record(event, saved), self.store.checkpoint(job.id)
             )
             with metrics.SOLVE_SECONDS.labels(job.kind).time():
                 result = run_task(self.store.task(job.id), context)
@@ -151,7 +166,7 @@ class Runner:
             error = refusal
         except Exception as fault:
             log.exception("job_fault", job_id=job.id)
-            error = failures.internal(f"The server failed: {fault!r}")
+            error = errors.internal(f"The server failed: {fault!r}")
         if self._suspended.is_set() and not live.cancelled.is_set():
             log.info("job_suspended", job_id=job.id)
         else:
@@ -181,7 +196,7 @@ class Runner:
         except TaskError as cause:
             if live.unstored is None:
                 log.error("job_not_stored", job_id=live.job.id, cause=str(cause))
-                live.unstored = failures.limit_exceeded(f"{cause} Job {live.job.id} is held until there is room.")
+                live.unstored = errors.limit_exceeded(f"{cause} Job {live.job.id} is held until there is room.")
                 self._on_event(live.job.id)
             return False
         return True

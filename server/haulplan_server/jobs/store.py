@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from haulplan import v1
-from haulplan_server.model.failures import error, invalid, limit_exceeded
+from haulplan_server.errors import error, invalid, limit_exceeded
 
 State = v1.JobState
 ENDED = (State.JOB_STATE_SUCCEEDED, State.JOB_STATE_FAILED, State.JOB_STATE_CANCELLED)
@@ -57,7 +57,7 @@ class Store:
 
     def __init__(self, directory: Path) -> None:
         self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
-        self._path = directory / "jobs.sqlite3"
+        self.directory, self._path = directory, directory / "jobs.sqlite3"
         try:
             directory.mkdir(mode=0o700, parents=True, exist_ok=True)
             self._claim = _claim(directory)
@@ -68,16 +68,19 @@ class Store:
             raise StoreError(f"Cannot use the data directory {directory}: {cause}") from cause
 
     def close(self) -> None:
+        """Also gives up the data directory."""
         for connection in (self._reader, self._writer, self._claim):
             connection.close()
 
     def find_request(self, owner: str, request_id: str, task: v1.Task) -> v1.Job | None:
+        """The job that a request id already names. Raises if that was for another task."""
         rows = self._read("SELECT job, task_digest FROM jobs WHERE owner = ? AND request_id = ?", owner, request_id)
         if rows and rows[0][1] != _digest(task):
             raise invalid([error("request_id", "Was used before for a different task.")])
         return v1.Job.FromString(rows[0][0]) if rows else None
 
     def create(self, owner: str, request_id: str, task: v1.Task) -> v1.Job:
+        """Stores a task as a queued job."""
         kind = str(task.WhichOneof("kind"))
         job = v1.Job(id=uuid.uuid4().hex, kind=kind, state=State.JOB_STATE_QUEUED, owner=owner, request_id=request_id)
         job.scenario_name = getattr(task, kind).scenario.name[:200]
@@ -92,6 +95,7 @@ class Store:
         return job
 
     def start(self, job: v1.Job) -> None:
+        """Marks a job as running."""
         job.state = State.JOB_STATE_RUNNING
         if not job.HasField("start_time"):
             job.start_time.GetCurrentTime()
@@ -99,6 +103,7 @@ class Store:
             _update(db, job)
 
     def append(self, job_id: str, event: v1.Event, checkpoint: dict[str, Any] | None = None) -> None:
+        """Numbers and stores an event, and with it any checkpoint."""
         data = None if checkpoint is None else json.dumps(checkpoint).encode()
         with self._transaction() as db:
             _append(db, job_id, event)
@@ -106,6 +111,7 @@ class Store:
                 _put(db, job_id, "checkpoint", data)
 
     def finish(self, job: v1.Job, result: v1.Result | None) -> None:
+        """Stores a job's ending in place of its task and checkpoint."""
         job.end_time.GetCurrentTime()
         with self._transaction() as db:
             db.execute("DELETE FROM payloads WHERE job_id = ?", (job.id,))
@@ -115,14 +121,17 @@ class Store:
             _append(db, job.id, v1.Event(finished=job))
 
     def delete(self, job_id: str) -> None:
+        """Removes a job with all that belongs to it."""
         with self._transaction() as db:
             db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
 
     def expire(self, older_than_seconds: float) -> int:
+        """Removes the jobs that ended that long ago, and counts them."""
         with self._transaction() as db:
             return db.execute("DELETE FROM jobs WHERE ended_at < ?", (time.time() - older_than_seconds,)).rowcount
 
     def job(self, job_id: str) -> v1.Job | None:
+        """A job without its result."""
         rows = self._read("SELECT job FROM jobs WHERE id = ?", job_id)
         return v1.Job.FromString(rows[0][0]) if rows else None
 
@@ -136,21 +145,26 @@ class Store:
         return [(number, v1.Job.FromString(job)) for number, job in rows]
 
     def unfinished(self) -> list[v1.Job]:
+        """Jobs that have not ended, oldest first."""
         rows = self._read("SELECT job FROM jobs WHERE ended_at IS NULL ORDER BY number")
         return [v1.Job.FromString(job) for (job,) in rows]
 
     def events(self, job_id: str, after: int, most: int) -> list[v1.Event]:
+        """The next few events after a sequence number."""
         query = "SELECT event FROM events WHERE job_id = ? AND sequence > ? ORDER BY sequence LIMIT ?"
         return [v1.Event.FromString(event) for (event,) in self._read(query, job_id, after, most)]
 
     def task(self, job_id: str) -> v1.Task:
+        """The task of a job that has not ended."""
         return v1.Task.FromString(self._payload(job_id, "task"))
 
     def checkpoint(self, job_id: str) -> dict[str, Any] | None:
+        """What a study last saved."""
         data = self._payload(job_id, "checkpoint")
         return dict(json.loads(data)) if data else None
 
     def attach_result(self, job: v1.Job) -> None:
+        """Fills in the job's result, if it has one."""
         if data := self._payload(job.id, "result"):
             job.result.ParseFromString(data)
 

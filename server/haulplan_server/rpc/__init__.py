@@ -1,1 +1,1 @@
-"""The gRPC edge: servicer, authentication, settings and start-up."""
+"""gRPC alone: the servicer, statuses, TLS and the health probe."""

@@ -8,12 +8,13 @@ from typing import Any
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from haulplan_server.rpc.settings import Settings, split_address
+from haulplan_server.service.settings import Settings, split_address
 
 TIMEOUT_SECONDS = 3
 
 
 def is_serving() -> bool:
+    """Asks the server's health service."""
     host, port = split_address(os.environ.get("HAULPLAN_ADDRESS", Settings.address))
     host = "127.0.0.1" if host in ("0.0.0.0", "::") else host
     try:

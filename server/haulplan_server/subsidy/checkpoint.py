@@ -7,23 +7,27 @@ import numpy as np
 from google.protobuf.message import Message
 
 from haulplan import v1
-from haulplan_server.model.arrays import Floats
+from haulplan_server.arrays import Floats
 
 Checkpoint = dict[str, Any]
 
 
 class SavedDesign(NamedTuple):
-    """`trials` has the baseline, then the front. `promoted` has the estimated objectives of the schemes solved."""
+    """A design after an iteration of its swarm.
+
+    `candidates` has the baseline, then the front. `promoted` has the estimated objectives of the schemes solved.
+    """
 
     seconds: float
     swarm: dict[str, Any]
     counts: tuple[int, int]
     promoted: list[Floats]
-    trials: list[tuple[Floats, v1.Plan]]
+    candidates: list[tuple[Floats, v1.Plan]]
     high_point: v1.Plan | None
 
     @classmethod
     def read(cls, saved: Checkpoint) -> Self:
+        """From what `write` gave, in any release."""
         return cls(
             saved["seconds"],
             saved["swarm"],
@@ -34,16 +38,22 @@ class SavedDesign(NamedTuple):
         )
 
     def write(self) -> Checkpoint:
-        return self._asdict() | {
+        """As values that JSON can hold."""
+        return {
+            "seconds": self.seconds,
+            "swarm": self.swarm,
+            "counts": self.counts,
             "promoted": [objectives.tolist() for objectives in self.promoted],
-            "trials": [[fees.tolist(), pack(plan)] for fees, plan in self.trials],
+            "trials": [[fees.tolist(), pack(plan)] for fees, plan in self.candidates],
             "high_point": self.high_point and pack(self.high_point),
         }
 
 
 def pack(message: Message) -> str:
+    """A message as text."""
     return base64.b64encode(message.SerializeToString()).decode()
 
 
 def unpack(text: str) -> bytes:
+    """The bytes that `pack` was given."""
     return base64.b64decode(text)

@@ -2,82 +2,81 @@
 
 import numpy as np
 
-from haulplan_server.carrier.stopping import Stop
-from haulplan_server.model.arrays import Floats
-from haulplan_server.subsidy.carrier_model import CarrierModel
+from haulplan_server.arrays import Floats
+from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.subsidy.fee_space import FeeSpace
+from haulplan_server.subsidy.follower import Follower
 from haulplan_server.subsidy.goal import Goal
-from haulplan_server.subsidy.pool import Pool, Trial
-from haulplan_server.subsidy.refinement import trim
-
-MOST_CANDIDATES = 4
-# Integer plans for the same fees differ in pollution by several times the estimates' noise.
-PLAN_NOISE = 4
+from haulplan_server.subsidy.params import FOLLOWER, FRONT
+from haulplan_server.subsidy.pattern_search import trim
+from haulplan_server.subsidy.solution_pool import Candidate, SolutionPool
 
 
-def favourite(trials: list[Trial], goal: Goal, pool: Pool) -> Trial:
-    """The trial that best meets the goal; the baseline unless that is cleaner."""
+def favourite(candidates: list[Candidate], goal: Goal, pool: SolutionPool) -> Candidate:
+    """The candidate that best meets the goal; the baseline unless that is cleaner."""
     objectives, market = pool.objectives, pool.objectives(pool.baseline)
-    cleaner = [trial for trial in trials if objectives(trial)[0] < market[0]]
-    return min([pool.baseline, *cleaner], key=lambda trial: goal.rank(objectives(trial), market))
+    cleaner = [candidate for candidate in candidates if objectives(candidate)[0] < market[0]]
+    return min([pool.baseline, *cleaner], key=lambda candidate: goal.rank(objectives(candidate), market))
 
 
-def confirm(goal: Goal, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> None:
+def confirm(goal: Goal, space: FeeSpace, follower: Follower, deadline: Deadline) -> None:
     """Replaces the favourite by a fresh solve at its posted, trimmed fees, until the favourite is such a solve.
 
     The cleanest of many noisy solves owes something to luck. So a scheme that still looks better than the
-    confirmed ones at the end, without having been confirmed itself, leaves the pool's trials.
+    confirmed ones at the end, without having been confirmed itself, leaves the pool's candidates.
     """
-    pool, confirmed_any = carrier.pool, False
-    for _ in range(MOST_CANDIDATES * (3 if carrier.is_small else 1)):
+    pool, confirmed_any = follower.pool, False
+    for _ in range(FRONT.confirmations * (3 if follower.is_small else 1)):
         chosen = favourite(pool.front(), goal, pool)
-        if chosen.is_confirmed or stop():
+        if chosen.is_confirmed or deadline.is_reached():
             break
-        confirmed_any |= _confirm_one(chosen, goal, space, carrier, stop)
+        confirmed_any |= _confirm_one(chosen, goal, space, follower, deadline)
     if confirmed_any:
-        while not (chosen := favourite(pool.trials, goal, pool)).is_confirmed:
-            pool.trials.remove(chosen)
+        while not (chosen := favourite(pool.candidates, goal, pool)).is_confirmed:
+            pool.candidates.remove(chosen)
 
 
-def _confirm_one(chosen: Trial, goal: Goal, space: FeeSpace, carrier: CarrierModel, stop: Stop) -> bool:
+def _confirm_one(chosen: Candidate, goal: Goal, space: FeeSpace, follower: Follower, deadline: Deadline) -> bool:
     """Returns whether there was time to settle it."""
-    pool, posted = carrier.pool, _as_posted(chosen, space, carrier)
-    market, gauged = carrier.gauge(np.array([space.market, posted]), stop)[:, 0]
-    if np.isinf(market + gauged):
+    pool, posted = follower.pool, _as_posted(chosen, space, follower)
+    market, screened = follower.screen(np.array([space.market, posted]), deadline)[:, 0]
+    if np.isinf(market + screened):
         return False
-    if gauged >= market * (1 - carrier.noise):
-        pool.trials.remove(chosen)  # The fees do nothing; its plan was cleaner by chance.
+    if screened >= market * (1 - follower.noise):
+        pool.candidates.remove(chosen)  # The fees do nothing; its plan was cleaner by chance.
         return True
 
-    trimmed = trim(posted, gauged * (1 + 2 * carrier.noise), space, carrier, stop.within(stop.seconds_left / 2))
-    cheaper = [trial for trial in pool.front() if pool.objectives(trial)[1] < pool.objectives(chosen)[1]]
-    thrifty = _cheapest_as_clean([chosen, *cheaper], carrier, stop)
-    schemes = np.unique([posted, trimmed, _as_posted(thrifty, space, carrier)], axis=0)
-    # A fresh solve that stays far from its bound gives no trial: it cannot be relied on.
-    fresh = list(filter(None, carrier.solve_afresh(list(schemes), stop)))
-    if not fresh and stop():
+    trimmed = trim(
+        posted, screened * (1 + 2 * follower.noise), space, follower, deadline.within(deadline.seconds_left / 2)
+    )
+    cheaper = [candidate for candidate in pool.front() if pool.objectives(candidate)[1] < pool.objectives(chosen)[1]]
+    thrifty = _cheapest_as_clean([chosen, *cheaper], follower, deadline)
+    schemes = np.unique([posted, trimmed, _as_posted(thrifty, space, follower)], axis=0)
+    # A fresh solve that stays far from its bound gives no candidate: it cannot be relied on.
+    fresh = list(filter(None, follower.solve_afresh(list(schemes), deadline)))
+    if not fresh and deadline.is_reached():
         return False
-    pool.trials.remove(chosen)
+    pool.candidates.remove(chosen)
     if fresh and goal.target is None:
-        kept = _cheapest_as_clean(fresh, carrier, stop)
-        for trial in fresh:
-            if trial is not kept and pool.objectives(trial)[1] >= pool.objectives(kept)[1]:
-                pool.trials.remove(trial)
+        kept = _cheapest_as_clean(fresh, follower, deadline)
+        for candidate in fresh:
+            if candidate is not kept and pool.objectives(candidate)[1] >= pool.objectives(kept)[1]:
+                pool.candidates.remove(candidate)
     return True
 
 
-def _as_posted(trial: Trial, space: FeeSpace, carrier: CarrierModel) -> Floats:
+def _as_posted(candidate: Candidate, space: FeeSpace, follower: Follower) -> Floats:
     """Raising a fee that the plan never pays can only make other plans worse."""
-    return space.posted(np.where(carrier.pool.tonnes(trial) > 0, trial.fees, space.highest))
+    return space.posted(np.where(follower.pool.tonnes(candidate) > 0, candidate.fees, space.highest))
 
 
-def _cheapest_as_clean(trials: list[Trial], carrier: CarrierModel, stop: Stop) -> Trial:
+def _cheapest_as_clean(candidates: list[Candidate], follower: Follower, deadline: Deadline) -> Candidate:
     """More subsidy buys nothing where it is cleaner by less than two solves of one scheme differ.
 
     A plan has its luck and an estimate its bias, so each scheme is judged by the mean of the two.
     """
-    solved = np.array([carrier.pool.objectives(trial) for trial in trials])
-    gauged = carrier.gauge(np.array([trial.fees for trial in trials]), stop)[:, 0]
-    pollution = (solved[:, 0] + gauged) / 2 if np.isfinite(gauged).all() else solved[:, 0]
-    is_as_clean = pollution <= pollution.min() * (1 + PLAN_NOISE * carrier.noise)
-    return trials[int(np.where(is_as_clean, solved[:, 1], np.inf).argmin())]
+    solved = np.array([follower.pool.objectives(candidate) for candidate in candidates])
+    screened = follower.screen(np.array([candidate.fees for candidate in candidates]), deadline)[:, 0]
+    pollution = (solved[:, 0] + screened) / 2 if np.isfinite(screened).all() else solved[:, 0]
+    is_as_clean = pollution <= pollution.min() * (1 + FOLLOWER.plan_noise * follower.noise)
+    return candidates[int(np.where(is_as_clean, solved[:, 1], np.inf).argmin())]

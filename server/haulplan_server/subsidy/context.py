@@ -5,14 +5,16 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from haulplan import v1
-from haulplan_server.carrier.orders import Answer, Executor
-from haulplan_server.model.failures import Kind, TaskError
+from haulplan_server.errors import Kind, TaskError
+from haulplan_server.execution.subproblems import Answer, Executor
 from haulplan_server.subsidy.checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
-class Context:
-    """`saved` is the last checkpoint passed to `save`, if the study was interrupted. Events passed with a
+class JobContext:
+    """Where a job's subproblems run, and where its events and checkpoints go.
+
+    `saved` is the last checkpoint passed to `save`, if the study was interrupted. Events passed with a
     checkpoint are stored with it, so a study that resumes neither repeats nor loses them.
     """
 

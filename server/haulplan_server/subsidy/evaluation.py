@@ -1,32 +1,39 @@
 """One given scheme against the market fee."""
 
 from haulplan import v1
-from haulplan_server.carrier.orders import Effort, HighPointOrder, PlanOrder, WorstCaseOrder
-from haulplan_server.carrier.stopping import Stop
-from haulplan_server.model.day import Day
-from haulplan_server.subsidy.context import Context, gather
+from haulplan_server.carrier.interface import Effort
+from haulplan_server.carrier.stopping import Deadline
+from haulplan_server.execution.subproblems import HighPointSubproblem, ProfitSubproblem, WorstCaseSubproblem
+from haulplan_server.instance.instance import Instance
+from haulplan_server.subsidy.context import JobContext, gather
 from haulplan_server.subsidy.indicators import add_worst_case, outcome
 
 PLANS_SHARE = 0.7
 
 
-def evaluate(day: Day, scheme: v1.Scheme, effort: Effort, stop: Stop, context: Context) -> v1.Evaluation:
-    submit, scenario, fees = context.executor.submit, day.scenario, day.fee_vector(scheme)
+def evaluate(
+    instance: Instance, scheme: v1.Scheme, effort: Effort, deadline: Deadline, context: JobContext
+) -> v1.Evaluation:
+    """Plans the day under the scheme and at the market fee, and compares the two."""
+    submit, scenario, fees = context.executor.submit, instance.scenario, instance.fee_vector(scheme)
     context.emit(v1.Event(phase=v1.Phase.PHASE_SOLVING))
     # The market fee twice over would differ by chance alone, and show a saving that is not there.
     schemes = [v1.Scheme()] if (fees == scenario.prices.market_fee_per_tonne).all() else [v1.Scheme(), scheme]
-    seconds = PLANS_SHARE * stop.seconds_left
+    seconds = PLANS_SHARE * deadline.seconds_left
     futures = [
-        submit(PlanOrder(scenario, each, effort), stop.within(seconds * _turn(n, len(schemes), context.executor.width)))
+        submit(
+            ProfitSubproblem(scenario, each, effort),
+            deadline.within(seconds * _turn(n, len(schemes), context.executor.width)),
+        )
         for n, each in enumerate(schemes)
     ]
     baseline, plan = futures[0].result().plan, futures[-1].result().plan
 
     context.emit(v1.Event(phase=v1.Phase.PHASE_CONFIRMING))
-    worst_case = submit(WorstCaseOrder(scenario, fees, plan.totals.profit), stop)
-    (cleanest,), (worst,) = gather([submit(HighPointOrder(scenario, effort), stop)]), gather([worst_case])
+    worst_case = submit(WorstCaseSubproblem(scenario, fees, plan.totals.profit), deadline)
+    (cleanest,), (worst,) = gather([submit(HighPointSubproblem(scenario, effort), deadline)]), gather([worst_case])
     high_point = cleanest and cleanest.plan
-    result = outcome(day.scheme(fees), plan, baseline, high_point)
+    result = outcome(instance.scheme(fees), plan, baseline, high_point)
     add_worst_case(result.indicators, worst)
     return v1.Evaluation(baseline=baseline, high_point=high_point, outcome=result)
 

@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from haulplan import v1
-from haulplan_server.model.arrays import Floats
-from haulplan_server.model.day import Day
+from haulplan_server.arrays import Floats
+from haulplan_server.instance.instance import Instance
 
 
 class FeeSpace:
-    def __init__(self, day: Day, lowest: float, highest: float, step: float) -> None:
-        self.day, self.step, self.size = day, step, len(day.fee_keys)
+    """A box of fee vectors (PL to PU in the paper), with a grid of postable values."""
+
+    def __init__(self, instance: Instance, lowest: float, highest: float, step: float) -> None:
+        self.instance, self.step, self.size = instance, step, len(instance.fee_keys)
         self.lowest, self.highest = lowest, highest
-        self.market = day.fee_vector(v1.Scheme())
+        self.market = instance.fee_vector(v1.Scheme())
 
     @property
     def is_postable(self) -> bool:
@@ -31,11 +33,13 @@ class FeeSpace:
 
     def seeds(self, count: int) -> Floats:
         """The market fee, then schemes that discount cleaner facilities and electric trucks by various amounts."""
-        day, width = self.day, self.highest - self.lowest
-        dirt = np.array([day.sites[day.site_index[key.site_id]].pollution_per_tonne for key in day.fee_keys])
+        instance, width = self.instance, self.highest - self.lowest
+        dirt = np.array(
+            [instance.sites[instance.site_index[key.site_id]].pollution_per_tonne for key in instance.fee_keys]
+        )
         cleanness = (dirt.max() - dirt) / (np.ptp(dirt) or 1)
-        electric_ids = {fleet.id for fleet in day.fleets if fleet.powertrain == v1.Powertrain.POWERTRAIN_ELECTRIC}
-        electric = np.array([key.fleet_id in electric_ids for key in day.fee_keys])
+        electric_ids = {fleet.id for fleet in instance.fleets if fleet.powertrain == v1.Powertrain.POWERTRAIN_ELECTRIC}
+        electric = np.array([key.fleet_id in electric_ids for key in instance.fee_keys])
         discounts = [
             for_cleanness * cleanness + for_electric * electric
             for for_electric in (1, 0.6, 0, 0.8, 0.3)
@@ -50,6 +54,6 @@ class FeeSpace:
         """Moves worth trying: all fees, a fleet's, a facility's, a facility's for one fleet, and each fee alone."""
         groups = []
         for parts in ((), (1,), (0,), (0, 1), (0, 1, 2)):
-            labels = [tuple(key[part] for part in parts) for key in self.day.fee_keys]
+            labels = [tuple(key[part] for part in parts) for key in self.instance.fee_keys]
             groups += [tuple(label == chosen for label in labels) for chosen in dict.fromkeys(labels)]
         return np.array(list(dict.fromkeys(groups)), dtype=float)

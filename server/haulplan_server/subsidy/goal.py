@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from haulplan import v1
-from haulplan_server.model.arrays import Floats
+from haulplan_server.arrays import Floats
 
 Verdict = v1.Verdict
 
@@ -31,6 +31,8 @@ class Goal:
         return replace(self, budget=self.budget * (1 - share), target=target)
 
     def conclude(self, chosen: v1.Indicators, cleanest: v1.Indicators, currency: str) -> tuple[Verdict.ValueType, str]:
+        """The verdict on the chosen scheme, and the same in words."""
+
         def offer(point: v1.Indicators) -> str:
             money = f"{abs(point.subsidy):,.0f} {currency}".strip()
             price = f"for a subsidy of {money}" if point.subsidy > 0 else f"and bring in {money} more in fees"

@@ -6,6 +6,7 @@ from haulplan import v1
 
 
 def indicators(totals: v1.Totals, plan_gap: float, baseline: v1.Totals, high_point: v1.Plan | None) -> v1.Indicators:
+    """RoPR, GAP_F1 and ESR, with the signed subsidy and change in profit."""
     subsidy, profit_change = (
         round(baseline.fee_revenue - totals.fee_revenue, 6),
         round(totals.profit - baseline.profit, 6),
@@ -27,11 +28,13 @@ def indicators(totals: v1.Totals, plan_gap: float, baseline: v1.Totals, high_poi
 
 
 def outcome(scheme: v1.Scheme, plan: v1.Plan, baseline: v1.Plan, high_point: v1.Plan | None) -> v1.Outcome:
+    """A scheme with its plan and indicators."""
     return v1.Outcome(
         scheme=scheme, plan=plan, indicators=indicators(plan.totals, plan.gap, baseline.totals, high_point)
     )
 
 
 def add_worst_case(figures: v1.Indicators, worst: float | None) -> None:
+    """Adds the proven worst case, if there was time for one."""
     if worst is not None and math.isfinite(worst):
         figures.worst_case_pollution = max(worst, figures.pollution)

@@ -6,27 +6,30 @@ from typing import Self
 
 from haulplan import v1
 from haulplan_server.subsidy.goal import Goal
-from haulplan_server.subsidy.swarm import SwarmParameters
+from haulplan_server.subsidy.optimisers.mopso import SwarmParams
 
 DEFAULT_GAP = 0.01
 DEFAULT_SECONDS = 600
 DEFAULT_FEE_STEP = 0.01
 # The paper's weak pulls leave a swarm coasting on its first velocities for most of twenty iterations.
-BRISK_SWARM = SwarmParameters(inertia=0.5, cognitive=1.0, social=1.5)
+DEFAULT_SWARM = SwarmParams(inertia=0.5, cognitive=1.0, social=1.5)
 
 
 @dataclass(frozen=True)
 class DesignSettings:
+    """What the caller asked of a design."""
+
     gap: float
     seconds: float
     seed: int
     is_paper: bool
-    swarm: SwarmParameters
+    swarm: SwarmParams
     fee_step: float
     goal: Goal
 
     @classmethod
     def of(cls, options: v1.DesignOptions) -> Self:
+        """Reads the options, and fills in those left unset."""
         stated = {field.name: value for field, value in options.ListFields()}
         is_paper = options.method == v1.DesignMethod.DESIGN_METHOD_PAPER
         swarm = {field.name: value for field, value in options.swarm.ListFields()}
@@ -35,7 +38,7 @@ class DesignSettings:
             seconds=stated.get("time_limit_seconds", DEFAULT_SECONDS),
             seed=options.seed,
             is_paper=is_paper,
-            swarm=replace(SwarmParameters() if is_paper else BRISK_SWARM, **swarm),
+            swarm=replace(SwarmParams() if is_paper else DEFAULT_SWARM, **swarm),
             fee_step=stated.get("fee_step", DEFAULT_FEE_STEP),
             goal=Goal(stated.get("max_subsidy", math.inf), stated.get("target_reduction")),
         )

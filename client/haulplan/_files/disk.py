@@ -1,0 +1,47 @@
+"""Reads and writes whole files, with errors that name them."""
+
+import os
+import uuid
+from pathlib import Path
+
+from haulplan.errors import FileError
+
+FilePath = str | os.PathLike[str]
+
+
+def read_bytes(path: Path) -> bytes:
+    """The whole file."""
+    try:
+        return path.read_bytes()
+    except OSError as cause:
+        raise FileError(f"Cannot read {path}: {cause.strerror}.") from cause
+
+
+def require_writable(path: Path) -> None:
+    """For use before long work, whose result would otherwise have nowhere to go."""
+    if path.is_dir():
+        raise FileError(f"Cannot write {path}: it is a folder.")
+    if not path.parent.is_dir():
+        raise FileError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if not os.access(path if path.exists() else path.parent, os.W_OK):
+        raise FileError(f"Cannot write {path}: permission denied.")
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    """Replaces the file in one step, so that a failed write leaves the old one whole."""
+    require_writable(path)
+    try:
+        if path.exists() and not path.is_file():  # A pipe or a device.
+            path.write_bytes(data)
+            return
+        target = path.resolve()
+        draft = target.with_name(f".haulplan-{uuid.uuid4().hex}")
+        try:
+            draft.write_bytes(data)
+            if target.exists():
+                draft.chmod(target.stat().st_mode)
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as cause:
+        raise FileError(f"Cannot write {path}: {cause.strerror}.") from cause

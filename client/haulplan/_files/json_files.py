@@ -1,0 +1,130 @@
+"""Scenarios, schemes and results as files: the JSON form of their messages."""
+
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+from google.protobuf import json_format
+from google.protobuf.message import Message
+
+from haulplan import v1
+from haulplan._files.disk import FilePath, read_bytes, write_bytes
+from haulplan._files.encoding import decode
+from haulplan._files.json_parsing import load_object, parse
+from haulplan.errors import FileError
+
+AnyResult = v1.Plan | v1.Design | v1.Evaluation | v1.Sweep
+
+# A file is known by a field that only its message has.
+_TELLTALES: dict[str, type[AnyResult]] = {
+    "recommended": v1.Design,
+    "outcome": v1.Evaluation,
+    "rows": v1.Sweep,
+    "trucks": v1.Plan,
+    "totals": v1.Plan,
+}
+
+
+def read_scenario(path: FilePath) -> v1.Scenario:
+    """From a scenario file, or the one inside a result file."""
+    document = _load(path)
+    if _result_type(document) and isinstance(document.get("scenario"), dict):
+        document = document["scenario"]
+    return parse(document, v1.Scenario(), Path(path))
+
+
+def read_scheme(path: FilePath) -> v1.Scheme:
+    """From a scheme file; or a design's recommended fees, or those of a plan or an evaluation."""
+    document = _load(path)
+    if _result_type(document) is None:
+        return parse(document, v1.Scheme(), Path(path))
+    return _featured(_result(document, path), path).scheme
+
+
+def read_plan(path: FilePath) -> v1.Plan:
+    """From a plan file; or the plan under a design's recommended fees, or under an evaluation's."""
+    return _featured(read_result(path), path)
+
+
+def read_result(path: FilePath) -> AnyResult:
+    """A plan, design, evaluation or sweep, whichever the file holds."""
+    return _result(_load(path), path)
+
+
+def to_json(message: Message) -> str:
+    """Results list their zeros too. Inputs, and the scenario inside a result, list only what was set."""
+    is_result = isinstance(message, AnyResult)
+    document = json_format.MessageToDict(
+        message, always_print_fields_with_no_presence=is_result, preserving_proto_field_name=True
+    )
+    if isinstance(message, AnyResult) and message.HasField("scenario"):
+        document["scenario"] = json_format.MessageToDict(message.scenario, preserving_proto_field_name=True)
+    return _lay_out(document, "") + "\n"
+
+
+def write_json(message: Message, path: FilePath) -> None:
+    """Writes any message as `to_json` lays it out."""
+    write_bytes(Path(path), to_json(message).encode())
+
+
+def unwrap(result: v1.Result) -> AnyResult:
+    """Whichever answer a job's result holds."""
+    answer: AnyResult = getattr(result, str(result.WhichOneof("kind")))
+    return answer
+
+
+def featured_plan(result: AnyResult) -> v1.Plan | None:
+    """The plan that a result is about, with its scenario and scheme. A sweep has none."""
+    if isinstance(result, v1.Sweep):
+        return None
+    if isinstance(result, v1.Plan):
+        return result
+    outcome = result.recommended if isinstance(result, v1.Design) else result.outcome
+    plan = v1.Plan(scheme=outcome.scheme, scenario=result.scenario if result.HasField("scenario") else None)
+    plan.MergeFrom(outcome.plan)
+    return plan
+
+
+def _featured(result: AnyResult, path: FilePath) -> v1.Plan:
+    if (plan := featured_plan(result)) is None:
+        raise FileError(f"{path} is a sweep, which has a plan and fees for each of its cases.")
+    return plan
+
+
+def _load(path: FilePath) -> dict[str, Any]:
+    source = Path(path)
+    data = read_bytes(source)
+    if source.suffix.lower() in (".csv", ".tsv", ".xlsx", ".geojson"):
+        raise FileError(f"{source} is not one of haulplan's JSON files. Make a scenario of it with haulplan import.")
+    text, guess = decode(data, source)
+    if guess:
+        message = f"{source} is not UTF-8, and was read as {guess}. If names are garbled, save it as UTF-8."
+        warnings.warn(message, UnicodeWarning, stacklevel=3)
+    return load_object(text, source)
+
+
+def _result_type(document: dict[str, Any]) -> type[AnyResult] | None:
+    return next((kind for field, kind in _TELLTALES.items() if field in document), None)
+
+
+def _result(document: dict[str, Any], path: FilePath) -> AnyResult:
+    if (kind := _result_type(document)) is None:
+        raise FileError(f"{path} is not a plan, design, evaluation or sweep.")
+    return parse(document, kind(), Path(path))
+
+
+def _lay_out(node: Any, indent: str) -> str:
+    """One line for each site, stop or row of distances."""
+    items = list(node.values()) if isinstance(node, dict) else node if isinstance(node, list) else []
+    has_list_of_objects = any(isinstance(item, list) and item and isinstance(item[0], dict) for item in items)
+    is_block = bool(items) and (
+        not indent or has_list_of_objects or (isinstance(node, list) and isinstance(node[0], dict))
+    )
+    if not is_block and not (isinstance(node, dict) and isinstance(node.get("plan"), dict)):
+        return json.dumps(node, ensure_ascii=False)
+    inner = indent + "  "
+    if isinstance(node, list):
+        return "[\n" + ",\n".join(inner + _lay_out(item, inner) for item in node) + f"\n{indent}]"
+    lines = (f"{inner}{json.dumps(key, ensure_ascii=False)}: {_lay_out(value, inner)}" for key, value in node.items())
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"

@@ -1,0 +1,135 @@
+"""JSON into messages: forgiving of spelling, and exact about where something is wrong."""
+
+import json
+import math
+from collections import Counter
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any, TypeVar
+
+from google.protobuf import json_format
+from google.protobuf.descriptor import FieldDescriptor
+from google.protobuf.message import Message
+
+from haulplan.errors import FileError
+
+AnyMessage = TypeVar("AnyMessage", bound=Message)
+MOST_COMPLAINTS = 20
+_INTEGER_RANGES = {FieldDescriptor.CPPTYPE_INT32: range(-(2**31), 2**31), FieldDescriptor.CPPTYPE_UINT32: range(2**32)}
+
+
+def load_object(text: str, source: Path) -> dict[str, Any]:
+    """The one JSON object in a file's text. A repeated key is an error."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(merged := dict(pairs)) < len(pairs):
+            ((key, _),) = Counter(key for key, _ in pairs).most_common(1)
+            raise FileError(f'{source}: "{key}" appears twice in one object.')
+        return merged
+
+    if not text.strip():
+        raise FileError(f"{source} is empty.")
+    try:
+        document = json.loads(text, object_pairs_hook=without_repeats)
+    except json.JSONDecodeError as cause:
+        raise FileError(f"{source} is not JSON: line {cause.lineno}, column {cause.colno}: {cause.msg}.") from None
+    except (RecursionError, ValueError) as cause:
+        raise FileError(f"{source} is not JSON that haulplan can read: {cause}.") from None
+    if not isinstance(document, dict):
+        raise FileError(f"{source} must hold one JSON object, in braces.")
+    return document
+
+
+def parse(document: dict[str, Any], message: AnyMessage, source: Path) -> AnyMessage:
+    """Fills the message, or raises with everything that is wrong in the document."""
+    tidier = _Tidier()
+    tidy = tidier.message(document, message.DESCRIPTOR, "")
+    if complaints := tidier.complaints:
+        more = [f"and {len(complaints) - MOST_COMPLAINTS} more"] * (len(complaints) > MOST_COMPLAINTS)
+        heading = f"{source} is not a valid {message.DESCRIPTOR.name.lower()}."
+        raise FileError("\n  ".join([heading, *complaints[:MOST_COMPLAINTS], *more]))
+    try:
+        return json_format.ParseDict(tidy, message)
+    except json_format.ParseError as cause:
+        raise FileError(f"{source}: {cause}") from None
+
+
+def _plain(name: str) -> str:
+    return name.replace("_", "").strip().lower()
+
+
+class _Tidier:
+    """Rewrites a document into protobuf's own JSON, and lists what cannot be."""
+
+    def __init__(self) -> None:
+        self.complaints: list[str] = []
+        self._fields: dict[Any, dict[str, Any]] = {}
+
+    def message(self, node: Any, descriptor: Any, path: str) -> dict[str, Any]:
+        """One object, as a message of this type."""
+        if not isinstance(node, dict):
+            self._expected("an object in braces", node, path)
+            return {}
+        if descriptor not in self._fields:
+            self._fields[descriptor] = {_plain(field.name): field for field in descriptor.fields}
+        tidy: dict[str, Any] = {}
+        for key, value in node.items():
+            place = f"{path}.{key}".lstrip(".")
+            if (field := self._fields[descriptor].get(_plain(key))) is None:
+                self._unknown("field", key, list(descriptor.fields_by_name), place)
+            elif field.name in tidy:
+                self.complaints.append(f"{place}: Is given twice, in two spellings.")
+            elif value is not None:
+                tidy[field.name] = self._field(value, field, place)
+        return tidy
+
+    def _field(self, node: Any, field: Any, path: str) -> Any:
+        if field.message_type and field.message_type.GetOptions().map_entry:
+            if not isinstance(node, dict):
+                return self._expected("an object in braces", node, path)
+            value_field = field.message_type.fields_by_name["value"]
+            return {key: self._value(value, value_field, f'{path}["{key}"]') for key, value in node.items()}
+        if not field.is_repeated:
+            return self._value(node, field, path)
+        if not isinstance(node, list):
+            return self._expected("a list in square brackets", node, path)
+        names = [item.get("id") or item.get("from_site_id") if isinstance(item, dict) else None for item in node]
+        labels = [f'"{name}"' if name else str(n) for n, name in enumerate(names)]
+        return [self._value(item, field, f"{path}[{label}]") for item, label in zip(node, labels, strict=True)]
+
+    def _value(self, node: Any, field: Any, path: str) -> Any:
+        if field.message_type:
+            return self.message(node, field.message_type, path)
+        if field.enum_type:
+            return self._enum(node, field.enum_type, path)
+        if field.cpp_type == FieldDescriptor.CPPTYPE_STRING:
+            return str(node) if type(node) in (str, int) else self._expected("text in quotes", node, path)
+        if field.cpp_type == FieldDescriptor.CPPTYPE_BOOL:
+            return node if isinstance(node, bool) else self._expected("true or false", node, path)
+        try:
+            number = float("bad" if isinstance(node, bool) else node)
+        except (TypeError, ValueError, OverflowError):
+            advice = " (list a pair with no road in travel.unreachable)" * (field.name == "distances_km")
+            return self._expected(f"a number{advice}", node, path)
+        if (allowed := _INTEGER_RANGES.get(field.cpp_type)) is not None:
+            is_whole = number.is_integer() and int(number) in allowed
+            return int(number) if is_whole else self._expected("a whole number of at most nine digits", node, path)
+        # The server's checks say what is wrong with these, and what to do instead.
+        return number if math.isfinite(number) else json.dumps(number)
+
+    def _enum(self, node: Any, enum: Any, path: str) -> Any:
+        prefix = enum.values[0].name.removesuffix("UNSPECIFIED")
+        short_names = {value.name.removeprefix(prefix).lower(): value.name for value in enum.values}
+        if type(node) is int and node in enum.values_by_number:
+            return node
+        if (name := str(node).strip().lower().removeprefix(prefix.lower())) in short_names:
+            return short_names[name]
+        return self._unknown("value", name, list(short_names)[1:], path)
+
+    def _unknown(self, what: str, name: str, known: list[str], path: str) -> None:
+        likely = get_close_matches(name, known, n=1) or [each for each in known if each.startswith(name)][:1]
+        advice = f'Did you mean "{likely[0]}"?' if likely else f"Known here: {', '.join(known)}."
+        self.complaints.append(f'{path}: Unknown {what} "{name}". {advice}')
+
+    def _expected(self, what: str, node: Any, path: str) -> None:
+        self.complaints.append(f"{path}: Expected {what}, not {json.dumps(node, ensure_ascii=False)[:60]}.")

@@ -1,0 +1,54 @@
+"""Turns statuses and failed jobs into typed errors."""
+
+from typing import Any
+
+import grpc
+from google.rpc import status_pb2
+
+from haulplan import errors, v1
+from haulplan._files.json_files import AnyResult, unwrap
+
+Code = grpc.StatusCode
+Kind = v1.FailureKind
+
+_BY_KIND: dict[int, type[errors.TaskError]] = {
+    Kind.FAILURE_KIND_INVALID_INPUT: errors.InvalidInputError,
+    Kind.FAILURE_KIND_NO_PLAN_EXISTS: errors.NoPlanExistsError,
+    Kind.FAILURE_KIND_NO_PLAN_IN_TIME: errors.NoPlanInTimeError,
+    Kind.FAILURE_KIND_CANCELLED: errors.JobCancelledError,
+    Kind.FAILURE_KIND_LIMIT_EXCEEDED: errors.LimitExceededError,
+}
+_BY_CODE: dict[Code, type[errors.HaulplanError]] = {
+    Code.INVALID_ARGUMENT: errors.InvalidInputError,
+    Code.NOT_FOUND: errors.JobNotFoundError,
+    Code.FAILED_PRECONDITION: errors.JobNotEndedError,
+    Code.UNAUTHENTICATED: errors.AccessDeniedError,
+    Code.PERMISSION_DENIED: errors.AccessDeniedError,
+    Code.RESOURCE_EXHAUSTED: errors.LimitExceededError,
+    Code.DEADLINE_EXCEEDED: errors.CallTimeoutError,
+    Code.INTERNAL: errors.InternalError,
+}
+
+
+def from_failure(failure: v1.Failure) -> errors.TaskError:
+    """The error for a failure's kind."""
+    return _BY_KIND.get(failure.kind, errors.InternalError)(failure.message, failure.findings)
+
+
+def from_status(error: Any, address: str) -> errors.HaulplanError:
+    """Takes either flavour of grpc.RpcError."""
+    for key, value in error.trailing_metadata() or ():
+        for detail in status_pb2.Status.FromString(value).details if key == "grpc-status-details-bin" else ():
+            if detail.Unpack(failure := v1.Failure()):
+                return from_failure(failure)
+    # A server that stops cancels its calls.
+    if error.code() in (Code.UNAVAILABLE, Code.CANCELLED):
+        return errors.ServerUnavailableError(f"Cannot reach the server at {address}: {error.details()}")
+    return _BY_CODE.get(error.code(), errors.TransportError)(error.details())
+
+
+def result_of(job: v1.Job) -> AnyResult:
+    """An ended job's answer. Raises its failure if it has none."""
+    if not job.HasField("result"):
+        raise from_failure(job.failure)
+    return unwrap(job.result)

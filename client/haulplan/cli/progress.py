@@ -1,0 +1,125 @@
+"""Follows a job to its end, and delivers its result."""
+
+import contextlib
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from rich.text import Text
+
+from haulplan import AnyResult, FileError, HaulplanError, JobHandle, v1, write_json
+from haulplan._files.text import printable
+from haulplan._reporting.summary import summarise
+from haulplan._sdk.statuses import result_of
+from haulplan.cli import terminal
+
+_PHASES: dict[int, str] = {
+    v1.Phase.PHASE_QUEUED: "Waiting for a solver (the first run after installing compiles it, once)",
+    v1.Phase.PHASE_SOLVING: "Solving",
+    v1.Phase.PHASE_BASELINE: "Solving at the market fee, and for the least pollution",
+    v1.Phase.PHASE_SEARCHING: "Searching fees",
+    v1.Phase.PHASE_REFINING: "Refining the best fees",
+    v1.Phase.PHASE_CONFIRMING: "Confirming",
+}
+SECONDS_BETWEEN_LOGGED_PLANS = 1
+
+
+def describe(event: v1.Event) -> str | None:
+    """An event in one line, if it is worth one."""
+    match event.WhichOneof("kind"):
+        case "phase":
+            return _PHASES.get(event.phase)
+        case "progress":
+            progress = event.progress
+            value = f"best {progress.value:,.1f}" if progress.HasField("value") else "no plan yet"
+            bound = f", bound {progress.bound:,.1f}" * progress.HasField("bound")
+            return (
+                f"{progress.elapsed_seconds:.1f} s: {value}{bound}"
+                + f", gap {progress.gap:.2%}" * progress.HasField("gap")
+            )
+        case "iteration":
+            step = event.iteration
+            front = f"{step.front_size} on the front, least pollution {step.least_pollution:,.1f}"
+            return f"Iteration {step.iteration} of at most {step.iteration_limit}: {front}"
+        case "front":
+            best = event.front.points[0].indicators
+            cut = f"the cleanest cuts {best.pollution_reduction:z.1%} for {best.subsidy:z,.0f}"
+            return f"{len(event.front.points)} on the front; {cut}"
+        case "row":
+            return f"Case {event.row.value:g}: {event.row.statement}"
+    return None
+
+
+def follow(job: JobHandle[AnyResult], after: int = 0) -> v1.Job:
+    """Shows a job's progress, and returns it when it has ended."""
+    with _display() as show:
+        for event in job.events(after=after):
+            if event.HasField("finished"):
+                return event.finished
+            show(event)
+    return job.get(include_result=True)
+
+
+@contextlib.contextmanager
+def _display() -> Iterator[Callable[[v1.Event], None]]:
+    """One live line on a terminal; otherwise a line for each event, with a solve's thinned out."""
+    if sys.stderr.isatty():
+        with terminal.console(stderr=True).status("Starting") as status:
+
+            def update(event: v1.Event) -> None:
+                if line := describe(event):
+                    (status.console.print if event.HasField("row") else status.update)(Text(printable(line)))
+
+            yield update
+        return
+    logged_at = 0.0
+
+    def log(event: v1.Event) -> None:
+        nonlocal logged_at
+        if event.HasField("progress"):
+            if not event.progress.HasField("value") or time.monotonic() < logged_at + SECONDS_BETWEEN_LOGGED_PLANS:
+                return
+            logged_at = time.monotonic()
+        if line := describe(event):
+            terminal.remark(line)
+
+    yield log
+
+
+@contextlib.contextmanager
+def cancelling_on_interrupt(job: JobHandle[AnyResult]) -> Iterator[None]:
+    """The first Ctrl-C asks the job for its best answer so far. A second one gives up."""
+
+    def cancel() -> None:
+        terminal.remark("Stopping, and keeping the best answer so far. Press Ctrl-C again to give it up.")
+        with contextlib.suppress(HaulplanError):
+            job.cancel()
+
+    def on_interrupt(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        threading.Thread(target=cancel, daemon=True).start()
+
+    before = signal.signal(signal.SIGINT, on_interrupt)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def deliver(job: v1.Job, out: Path | None) -> None:
+    """Writes an ended job's result, and prints its summary."""
+    result = result_of(job)
+    failure = None
+    if out is not None:
+        try:
+            write_json(result, out)
+        except FileError as error:
+            failure = error  # The summary is then all that is left of the work.
+    terminal.show_summary(summarise(result))
+    if failure:
+        raise failure
+    if out is not None:
+        terminal.remark(f"Wrote {out}")

@@ -1,0 +1,187 @@
+"""The Lagrangian dual of a problem: a proven bound, and prices that show where good plans lie."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from haulplan_server.arrays import Floats
+from haulplan_server.carrier.lagrangian import lbfgs, shortest_paths, smoothing
+from haulplan_server.carrier.problem import Problem
+from haulplan_server.carrier.stopping import NEVER, Deadline
+from haulplan_server.network.graph import NONE
+
+
+class Stage(NamedTuple):
+    """A temperature, in the problem's units, and the iterations spent at it."""
+
+    temperature: float
+    iterations: int
+
+
+Schedule = Sequence[Stage]
+ROUGH: Schedule = (Stage(1.0, 20), Stage(0.3, 50), Stage(0.1, 150), Stage(0.04, 200))
+FINE: Schedule = (Stage(0.012, 250), Stage(0.004, 200), Stage(0.001, 200))
+
+
+@dataclass(frozen=True)
+class DualParams:
+    """How the dual is smoothed and climbed."""
+
+    departure_heat: float = 6.0
+    """Temperature of a truck's choice to leave at all, over a drive's: a whole day swings more with the prices."""
+    mix_heat: float = 10.0
+    """The same for a quota's choice of loads."""
+    active_temperatures: float = 12.0
+    """A climb sees only the arcs within so many temperatures of the best..."""
+    active_units: float = 0.4
+    """...plus so many of the problem's units."""
+    stretch_iterations: int = 50
+    """Iterations before those arcs are chosen anew."""
+    spare_stretches: int = 12
+    """Stretches that end at the edge of their region do not count, up to so many in a stage."""
+
+
+PARAMS = DualParams()
+
+
+class Spread(NamedTuple):
+    """The fractional flow that prices imply at a temperature. It is an estimate, not a plan."""
+
+    graph: shortest_paths.Graph
+    share: Floats
+    sent: Floats
+
+    def trucks_by_arc(self) -> Floats:
+        """Expected trucks on each of the graph's arcs."""
+        visits = shortest_paths.spread(self.graph, self.share, self.sent)
+        return self.share * np.repeat(visits, np.diff(self.graph.first_arc))
+
+
+class Dual:
+    """Prices on slots and load counts, the reduced costs that they imply, and the best bound that any have proven."""
+
+    def __init__(self, problem: Problem, prices: Floats | None = None) -> None:
+        self.problem = problem
+        network = problem.network
+        counters = np.where(network.counters == NONE, NONE, network.counters + len(network.bays))
+        items = np.column_stack([network.nodes.slot, counters]).astype(np.int32)
+        self.resources = smoothing.Resources(
+            network.bays.astype(float), network.trucks.astype(float), items, problem.mixes
+        )
+        arcs = np.arange(len(problem.costs), dtype=np.int32)
+        first_arc, heads = network.first_arc.view(np.uint32), network.arcs.head.view(np.uint32)
+        self.graph = shortest_paths.Graph(len(network.commodities), first_arc, heads, problem.costs, arcs)
+        self.bound = -math.inf
+        self.temperature = ROUGH[-1].temperature * problem.unit
+        self._slack = PARAMS.active_units * problem.unit
+        self._reprice(self._opening_prices() if prices is None else prices)
+        self._memory = lbfgs.Memory.blank(len(self.prices))
+
+    @property
+    def proves_infeasible(self) -> bool:
+        """Whether the bound has passed what any flow could cost."""
+        rounding = 1e-6 * (self.problem.unit + float(np.abs(self._proving_prices).sum()))
+        return self.bound > self.problem.ceiling + rounding
+
+    def maximise(self, schedule: Schedule, deadline: Deadline = NEVER) -> None:
+        """Climbs the smoothed dual at each stage's temperature in turn."""
+        for units, iterations in schedule:
+            self.temperature, left = units * self.problem.unit, iterations
+            for _ in range(iterations // PARAMS.stretch_iterations + PARAMS.spare_stretches):
+                if left <= 0 or deadline.is_reached() or self.proves_infeasible:
+                    break
+                left -= self._climb(min(left, PARAMS.stretch_iterations))
+
+    def active(self, margin: float) -> shortest_paths.Graph:
+        """The arcs that are at most this much dearer than the best way on from their tail."""
+        return shortest_paths.near_best(self.graph, self.reduced_cost, np.full(len(self.node_price), margin))
+
+    def spread(self) -> Spread:
+        """The fractional flow at the present prices and temperature."""
+        graph = self.active(PARAMS.active_temperatures * self.temperature)
+        share = np.empty(len(graph.head))
+        onward = shortest_paths.soft_onward(graph, self.node_price, self.temperature, share)
+        return Spread(graph, share, smoothing.departures(self.resources, onward, self._temperatures.departures)[1])
+
+    def forcing_costs(self) -> Floats:
+        """For each arc, a proof: no flow that uses it costs less than the bound plus this."""
+        network, node_price = self.problem.network, smoothing.node_prices(self.resources, self._proving_prices)
+        onward = shortest_paths.cheapest_onward(self.graph, node_price)
+        reduced_cost, approach = shortest_paths.reduced_costs(self.graph, node_price, onward)
+        approach += np.maximum(onward[: self.graph.depots], 0)[network.nodes.commodity]
+        return reduced_cost + approach[network.arcs.tail]
+
+    @property
+    def _temperatures(self) -> smoothing.Temperatures:
+        return smoothing.Temperatures(
+            self.temperature, PARAMS.departure_heat * self.temperature, PARAMS.mix_heat * self.temperature
+        )
+
+    def _climb(self, iterations: int) -> int:
+        """One stretch on the active arcs, within the region where they are the ones that matter."""
+        margin = PARAMS.active_temperatures * self.temperature + self._slack
+        before, prices = self.prices, self.prices.copy()
+        lowest, slots = before - margin / 2, len(self.resources.bays)
+        lowest[:slots] = np.maximum(lowest[:slots], 0)
+        graph = self.active(margin)
+        height = self._height(graph)
+        region = lbfgs.Region(lowest, before + margin / 2, self._scale)
+        self._memory = lbfgs.climb(graph, self.resources, self._temperatures, prices, region, self._memory, iterations)
+        self._reprice(prices)
+        true_height = self._height(self.active(PARAMS.active_temperatures * self.temperature))
+        misled = true_height < height - 1e-9 * abs(height)
+        if misled:
+            self._reprice(before)
+            self._memory = lbfgs.Memory.blank(len(prices))
+        is_at_edge = np.abs(prices - before).max(initial=0) > 0.499 * margin
+        if misled or is_at_edge:
+            self._slack += margin
+            return 0
+        self._slack = max(self._slack / 2, PARAMS.active_units * self.problem.unit)
+        return iterations
+
+    def _height(self, graph: shortest_paths.Graph) -> float:
+        share, gradient = np.empty(len(graph.head)), np.empty(len(self.prices))
+        return smoothing.smoothed_dual(graph, self.resources, self._temperatures, self.prices, share, gradient)
+
+    def _reprice(self, prices: Floats) -> None:
+        """Takes the hard minima over the whole network, which prove a bound whatever the prices."""
+        resources, mixes = self.resources, self.problem.mixes
+        self.prices, self.node_price = prices, smoothing.node_prices(resources, prices)
+        onward = shortest_paths.cheapest_onward(self.graph, self.node_price)
+        self.round_trip = onward[: self.graph.depots]
+        self.reduced_cost, _ = shortest_paths.reduced_costs(self.graph, self.node_price, onward)
+        bay_prices, load_prices = np.split(prices, [len(resources.bays)])
+        load_prices = np.repeat(load_prices.reshape(-1, mixes.loads.shape[1]), np.diff(mixes.first), axis=0)
+        mix_costs = mixes.penalty - (mixes.loads * load_prices).sum(axis=1)
+        bound = (
+            self.problem.offset
+            + (resources.trucks * np.minimum(self.round_trip, 0)).sum()
+            + np.minimum.reduceat(mix_costs, mixes.first[:-1]).sum()
+            - (resources.bays * bay_prices).sum()
+        )
+        if bound > self.bound:
+            self.bound, self._proving_prices = float(bound), prices
+
+    def _opening_prices(self) -> Floats:
+        """Each load is priced at half of what its best drive earns, which is nearer the top than zero."""
+        network = self.problem.network
+        prices = np.zeros(len(network.bays) + len(network.quotas) * len(network.payloads))
+        stops = np.flatnonzero(self.resources.items[:, 1] != NONE)
+        if len(stops):
+            best_drive = np.minimum.reduceat(self.problem.costs, network.first_arc[stops[0] : -1])[stops - stops[0]]
+            np.maximum.at(prices, self.resources.items[stops, 1], -best_drive / 2)
+        return prices
+
+    @cached_property
+    def _scale(self) -> Floats:
+        """A price that many trucks pay must move in smaller steps."""
+        windows, bays = self.problem.windows, self.resources.bays
+        loads = np.minimum(
+            windows.most[:, None] / windows.payloads, bays.max() * self.problem.network.instance.intervals
+        )
+        return np.asarray(1 / np.concatenate([np.maximum(bays, 1), 1 + loads.ravel() / 2]))

@@ -1,0 +1,48 @@
+"""The mixes of whole loads that fit a quota's window."""
+
+import math
+
+import numpy as np
+
+from haulplan_server.arrays import Floats
+
+TOLERANCE_TONNES = 1e-7
+# Beyond this many mixes a quota is relaxed to fractions of loads, which weakens the bound but keeps it true.
+MOST_MIXES = 30_000
+
+
+def corner_mixes(payloads: Floats, most_loads: Floats, least: float, most: float) -> Floats:
+    """Loads by payload, one mix a row, whose convex hull holds every whole mix within the window.
+
+    Prices are linear, so the cheapest mix is always among these. There are none if no mix fits.
+    """
+    limits = np.minimum(most_loads, np.floor((most + TOLERANCE_TONNES) / payloads))
+    last = int(np.argmin(np.where(limits > 0, payloads, np.inf)))
+    shape = [1 if k == last else int(limit) + 1 for k, limit in enumerate(limits)]
+    if math.prod(shape) > MOST_MIXES:
+        axes = np.diag(1 / payloads)[limits > 0]
+        return np.concatenate([least * axes, most * axes])
+
+    # Fix every other count; the last one's range is then an interval, and only its ends can be corners.
+    others = np.indices(shape).reshape(len(shape), -1).T.astype(float)
+    room = np.array([least - TOLERANCE_TONNES, most + TOLERANCE_TONNES]) - (others @ payloads)[:, None]
+    fewest = np.maximum(np.ceil(room[:, 0] / payloads[last]), 0)
+    fullest = np.minimum(np.floor(room[:, 1] / payloads[last]), limits[last])
+    fits = fewest <= fullest
+    mixes = np.concatenate([others[fits], others[fits]])
+    mixes[:, last] = np.concatenate([fewest[fits], fullest[fits]])
+    return _corners(np.unique(mixes, axis=0))
+
+
+def _corners(points: Floats) -> Floats:
+    if len(points) <= 4:
+        return points
+    from scipy.spatial import ConvexHull  # Slow to import, and small days do without.
+
+    # Qhull needs points of full rank, so work in the subspace that they span.
+    centred = points - points.mean(axis=0)
+    _, spread, axes = np.linalg.svd(centred, full_matrices=False)
+    flat = centred @ axes[spread > 1e-6].T
+    if flat.shape[1] == 1:
+        return points[[flat.argmin(), flat.argmax()]]
+    return np.asarray(points[np.sort(ConvexHull(flat).vertices)])

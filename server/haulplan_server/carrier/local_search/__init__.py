@@ -1,0 +1,1 @@
+"""Finds integer plans by annealing a flow with cycle moves."""

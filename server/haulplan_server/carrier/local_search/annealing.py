@@ -1,0 +1,167 @@
+"""Anneals a flow with cycle moves, swinging between breaking limits cheaply and being forced back inside them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from haulplan_server.arrays import Floats, Ints
+from haulplan_server.carrier.lagrangian import shortest_paths
+from haulplan_server.carrier.lagrangian.dual import Dual
+from haulplan_server.carrier.local_search import cycle_moves
+from haulplan_server.carrier.local_search.penalties import Usage
+from haulplan_server.network.graph import NONE, Network
+
+
+@dataclass(frozen=True)
+class AnnealingParams:
+    """Tuned together, by random search over cities with and without subsidies. Costs are in the problem's units."""
+
+    temperature: float = 0.04
+    """Mean worsening that a cycle may bring and still be taken."""
+    least_weight: float = 0.14
+    """The cheapest that breaking a limit by one truck gets."""
+    reweighings_per_pass: int = 12
+    """How often the broken limits' own weights grow..."""
+    growth: float = 1.08
+    """...and by what factor."""
+    fading: float = 0.9
+    """Share of its weight that a limit keeps after a pass."""
+    rise: float = 1.12
+    """Factor on the floor under all weights, after a pass that never came within the limits..."""
+    fall: float = 0.55
+    """...and after one that did."""
+    breadth: int = 65
+    """Sides that a search for a cycle may settle..."""
+    stake: float = 0.07
+    """...and as many again for each such amount that it stands to gain."""
+    breadth_tail: float = 0.27
+    """Exponent of the Pareto law by which a few searches go far wider."""
+    options: int = 12
+    """Arcs tried out of each node, until the weights say that more are needed."""
+    widest_reduced_cost: float = 6.5
+    """The dearest of those arcs."""
+    queue_places: int = 8
+    """Trucks that may share a node with no bay, beyond the most bays of any site."""
+    pass_overhead: int = 3_000
+    """What a pass costs outside its kernel, in sides settled."""
+
+
+PARAMS = AnnealingParams()
+
+
+class Annealer:
+    """One run from one start. `bonus` is taken off each arc's cost, to keep a flow near one that it favours."""
+
+    def __init__(self, dual: Dual, random: np.random.Generator, start: Ints, bonus: Floats | None = None) -> None:
+        self._dual, self._random = dual, random
+        self._bonus = 0.0 if bonus is None else bonus
+        problem, network = dual.problem, dual.problem.network
+        self._flow = _flow_by_node(network, start)
+        self._best = self._flow._replace(visits=self._flow.visits.copy(), arrivals=self._flow.arrivals.copy())
+
+        items, count = dual.resources.items[network.arcs.head[start]], len(dual.prices)
+        used = np.bincount(items[items != NONE], minlength=count).astype(np.int32)
+        self._weight = PARAMS.least_weight * problem.unit
+        weights, marginals = np.full(count, self._weight), np.zeros((2, count))
+        self._usage = Usage(network.bays, problem.windows, dual.prices, used, weights, *marginals)
+        self._tree = _blank_tree(2 * len(self._flow.visits))
+        self._widen(1)
+        self.record = math.inf
+        self.work = 0
+
+    @property
+    def best_flow(self) -> Ints:
+        """The arcs of the valid flow that set the record."""
+        return self._best.arrivals[_filled(self._best)]
+
+    def harden(self, units: float) -> None:
+        """Makes every violation cost this much."""
+        self._weight = self._usage.weight[:] = units * self._dual.problem.unit
+
+    def run_pass(self, temperature: float = PARAMS.temperature, rise: float = PARAMS.rise) -> bool:
+        """Tries one cycle from each side of each node. Returns whether the record fell."""
+        searches = self._draw_searches(temperature)
+        result = cycle_moves.run_pass(
+            self._residual, self._flow, self._usage, self._tree, searches, self._best, self.record
+        )
+        improved, self.record = result.record < self.record, result.record
+        self.work += result.work + PARAMS.pass_overhead
+        self._reweigh(rise, came_within_limits=result.was_feasible or result.fewest_wrong == 0)
+
+        has_more_arcs = len(self._residual.options.arc) < len(self._residual.cost)
+        if has_more_arcs and self._weight > self._width * PARAMS.widest_reduced_cost * self._dual.problem.unit:
+            self._widen(3 * self._width)
+        return improved
+
+    def _draw_searches(self, temperature: float) -> cycle_moves.Searches:
+        unit, sides = self._dual.problem.unit, len(self._tree.length)
+        order = self._random.permutation(sides).astype(np.int32)
+        limits = unit * (temperature * self._random.exponential(size=sides) - 1e-9)
+        stretch = (1 - self._random.random(sides)) ** -PARAMS.breadth_tail
+        breadths = np.minimum(PARAMS.breadth * stretch, sides).astype(np.int32)
+        # Adding or dropping a truck takes a cycle through the whole day.
+        breadths[order < 2 * self._dual.graph.depots] = sides
+        between_reweighings = max(1, sides // PARAMS.reweighings_per_pass)
+        return cycle_moves.Searches(order, limits, breadths, between_reweighings, PARAMS.growth, PARAMS.stake * unit)
+
+    def _reweigh(self, rise: float, *, came_within_limits: bool) -> None:
+        unit, weights = self._dual.problem.unit, self._usage.weight
+        if came_within_limits:
+            self._weight = max(self._weight * PARAMS.fall, PARAMS.least_weight * unit)
+            np.maximum(weights * PARAMS.fall, self._weight, out=weights)
+        else:
+            self._weight = min(self._weight * rise, 1e6 * unit)
+            np.maximum(weights * PARAMS.fading, self._weight, out=weights)
+
+    def _widen(self, factor: float) -> None:
+        """Chooses the arcs that searches may take: the best few out of each node, and every good one out of a depot."""
+        dual, tails = self._dual, self._dual.problem.network.arcs.tail
+        costs, reduced_costs = dual.problem.costs - self._bonus, dual.reduced_cost - self._bonus
+        near = dual.active(factor * PARAMS.widest_reduced_cost * dual.problem.unit)
+        best_first = np.lexsort((reduced_costs[near.arc], tails[near.arc]))
+        rank = np.arange(len(best_first)) - np.repeat(near.first_arc[:-1], np.diff(near.first_arc))
+        is_kept = (rank < factor * PARAMS.options) | (tails[near.arc] < near.depots)
+
+        first_arc = np.concatenate([[0], np.cumsum(is_kept)])[near.first_arc].astype(np.uint32)
+        heads, arcs = near.head[best_first[is_kept]], near.arc[best_first[is_kept]]
+        options = shortest_paths.Graph(near.depots, first_arc, heads, reduced_costs[arcs], arcs)
+        self._residual = cycle_moves.Residual(
+            options, tails, costs, reduced_costs, dual.round_trip, dual.resources.items
+        )
+        self._width = factor
+
+
+def draw_flow(dual: Dual, random: np.random.Generator) -> Ints:
+    """Round trips drawn at random from the dual's fractional flow. They break limits, but not by much."""
+    network, spread = dual.problem.network, dual.spread()
+    sent = np.minimum(np.floor(spread.sent + random.random(len(spread.sent))), network.trucks).astype(int)
+    sent[np.isinf(dual.round_trip)] = 0
+    starts = np.repeat(np.arange(len(sent), dtype=np.int32), sent)
+    chances = random.random((len(starts), 3 * network.instance.intervals + 4))
+    return shortest_paths.draw_round_trips(spread.graph, spread.share, starts, chances)
+
+
+def _flow_by_node(network: Network, arcs: Ints) -> cycle_moves.Flow:
+    """Gives each node places for its visitors, with room for one more than its bays allow."""
+    nodes, heads = network.nodes, network.arcs.head[arcs]
+    visits = np.bincount(heads, minlength=len(nodes.slot)).astype(np.int32)
+    places = np.where(nodes.slot == NONE, PARAMS.queue_places + network.bays.max(), network.bays[nodes.slot] + 1)
+    places = np.maximum(np.minimum(places, network.trucks[nodes.commodity]), visits)
+    places[: len(network.commodities)] = network.trucks
+    first_place = np.concatenate([[0], np.cumsum(places)]).astype(np.int32)
+    flow = cycle_moves.Flow(first_place, visits, np.zeros(first_place[-1], dtype=np.int32))
+    flow.arrivals[_filled(flow)] = arcs[np.argsort(heads, kind="stable")]
+    return flow
+
+
+def _blank_tree(sides: int) -> cycle_moves.Tree:
+    parent, via, last_stop, mark = np.zeros((4, sides), dtype=np.int32)
+    heap_length, heap_side = np.zeros(16 * sides), np.zeros(16 * sides, dtype=np.int32)
+    return cycle_moves.Tree(np.zeros(sides), parent, via, last_stop, mark, heap_length, heap_side)
+
+
+def _filled(flow: cycle_moves.Flow) -> Ints:
+    """The indices of the places in use, node by node."""
+    before = np.cumsum(flow.visits) - flow.visits
+    return np.asarray(np.repeat(flow.first_place[:-1] - before, flow.visits) + np.arange(flow.visits.sum()), np.int32)

@@ -1,0 +1,1 @@
+"""The carrier's problem as a mixed-integer programme, for SCIP."""

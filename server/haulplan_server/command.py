@@ -1,0 +1,88 @@
+"""The server's command line, which `haulplan serve` hands over to."""
+
+import asyncio
+import contextlib
+import logging
+import os
+import signal
+import sys
+import threading
+from typing import Any
+
+import click
+import structlog
+
+from haulplan_server.jobs.store import StoreError
+from haulplan_server.rpc.server import serving
+from haulplan_server.service.access import ANYONE, TokenFileError, Tokens, read_tokens
+from haulplan_server.service.lifecycle import StartError
+from haulplan_server.service.settings import Settings, setting_options
+
+
+@click.command()
+@setting_options
+@click.option("--embedded", is_flag=True, hidden=True)
+def serve(embedded: bool, **values: Any) -> None:
+    """Run the haulplan gRPC server."""
+    settings = Settings(**values)
+    if complaint := settings.complaint():
+        raise click.UsageError(complaint)
+    _configure_logging(settings)
+    # Solver processes inherit these. Each has one core, and a library's own threads would fight over it.
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        asyncio.run(_run(settings, embedded=embedded))
+    except (StartError, StoreError, TokenFileError) as error:
+        raise click.ClickException(str(error)) from error
+
+
+async def _run(settings: Settings, *, embedded: bool) -> None:
+    """An embedded server reads its token from standard input, prints its port, and ends when the input does."""
+    loop, stopping = asyncio.get_running_loop(), asyncio.Event()
+
+    def stop(*_: object) -> None:
+        loop.call_soon_threadsafe(stopping.set)
+
+    def stop_with_parent() -> None:
+        os.read(0, 1)
+        stop()
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    tokens = read_tokens(settings.token_file) if settings.token_file else None
+    if embedded:
+        tokens = Tokens([(sys.stdin.readline().strip(), ANYONE)])
+        threading.Thread(target=stop_with_parent, daemon=True).start()
+    async with serving(settings, tokens, warm=not embedded) as port:
+        if embedded:
+            print(port, flush=True)
+        await stopping.wait()
+
+
+def _configure_logging(settings: Settings) -> None:
+    is_json = settings.log_format == "json"
+    structlog.configure(
+        processors=[
+            structlog.contextvars.merge_contextvars,
+            structlog.processors.add_log_level,
+            structlog.processors.TimeStamper(fmt="iso"),
+            # Plain tracebacks: richer ones show local variables, which may hold tokens.
+            structlog.processors.format_exc_info,
+            structlog.processors.JSONRenderer() if is_json else structlog.dev.ConsoleRenderer(repr_native_str=True),
+        ],
+        wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[settings.log_level.upper()]),
+        logger_factory=structlog.WriteLoggerFactory(_ForgivingStream()),  # type: ignore[arg-type]
+    )
+
+
+class _ForgivingStream:
+    """Standard error, which may lie on the very disk that is full."""
+
+    def write(self, text: str) -> None:
+        """Drops the text if it cannot be written."""
+        with contextlib.suppress(OSError):
+            os.write(2, text.encode(errors="replace"))
+
+    def flush(self) -> None:
+        """Nothing is buffered."""

@@ -1,0 +1,1 @@
+"""Subproblems, and the processes and clusters that solve them."""

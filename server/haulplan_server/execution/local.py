@@ -1,0 +1,203 @@
+"""Warm solver processes on this machine, each watched by a thread of the server."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from typing import Any
+
+import structlog
+from prometheus_client import Counter
+
+from haulplan import v1
+from haulplan_server import errors
+from haulplan_server.carrier.interface import Listener, Solved, ignore_progress
+from haulplan_server.carrier.stopping import GRACE_SECONDS, Deadline
+from haulplan_server.execution import worker
+from haulplan_server.execution.subproblems import Answer, Subproblem
+from haulplan_server.execution.worker_process import WorkerLostError, WorkerProcess
+
+log = structlog.get_logger()
+
+WORKER_SECONDS = Counter("haulplan_worker_busy_seconds", "Time that local solver processes spent solving.", ["pool"])
+WORKERS_LOST = Counter("haulplan_workers_lost", "Solver processes that crashed or hung.", ["pool"])
+
+POLL_SECONDS = 0.05
+MOST_ATTEMPTS = 3
+
+
+@dataclass(eq=False)
+class _Ticket:
+    """A subproblem with its future, and the last plan that a worker sent for it."""
+
+    subproblem: Subproblem[Any]
+    deadline: Deadline
+    listener: Listener
+    future: Future[Any]
+    draft: v1.Plan | None = None
+    attempts: int = 0
+
+    def settle_unfinished(self) -> None:
+        """Answers with the last plan that a worker sent, if there was one."""
+        cancelled = self.deadline.is_cancelled()
+        if self.draft is None:
+            self.future.set_exception(errors.cancelled() if cancelled else errors.no_plan_in_time())
+            return
+        self.draft.stop_reason = (
+            v1.StopReason.STOP_REASON_CANCELLED if cancelled else v1.StopReason.STOP_REASON_TIME_LIMIT
+        )
+        self.future.set_result(Solved(self.draft))
+
+
+class LocalExecutor:
+    """Starts processes as they are needed, up to `width`. One that crashes or hangs is replaced."""
+
+    def __init__(self, name: str, width: int, niceness: int, hang_seconds: float) -> None:
+        self.name, self.width, self._niceness, self._hang_seconds = name, width, niceness, hang_seconds
+        self._waiting: deque[_Ticket] = deque()
+        self._changed = threading.Condition()
+        self._keepers: list[threading.Thread] = []
+        self._busy = self._ready = self._failed_starts = 0
+        self._is_closed = False
+
+    def grow(self, count: int) -> None:
+        """Starts workers until there are so many."""
+        with self._changed:
+            while len(self._keepers) < min(count, self.width):
+                self._keepers.append(threading.Thread(target=self._keep, name=f"{self.name}-keeper", daemon=True))
+                self._keepers[-1].start()
+
+    def prepare(self, count: int, is_cancelled: Callable[[], bool]) -> None:
+        """Waits for a warm worker, so that no job's clock runs while kernels compile."""
+        self.grow(count)
+        failed_before = self._failed_starts
+        with self._changed:
+            while not (self._ready or is_cancelled()):
+                if self._failed_starts >= failed_before + MOST_ATTEMPTS:
+                    raise errors.internal("No solver process would start. The server's log has the cause.")
+                self._changed.wait(POLL_SECONDS)
+
+    def submit(
+        self, subproblem: Subproblem[Answer], deadline: Deadline, listener: Listener = ignore_progress
+    ) -> Future[Answer]:
+        """Queues a subproblem for the next free worker."""
+        ticket = _Ticket(subproblem, deadline, listener, Future())
+        with self._changed:
+            self._waiting.append(ticket)
+            self.grow(self._busy + len(self._waiting))
+            self._changed.notify_all()
+        return ticket.future
+
+    def close(self) -> None:
+        """Ends every worker."""
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify_all()
+        for keeper in self._keepers:
+            keeper.join()
+
+    def _keep(self) -> None:
+        while not self._is_closed:
+            process = WorkerProcess(self._niceness, self._hang_seconds)
+            try:
+                self._await_ready(process)
+                self._serve(process)
+            except WorkerLostError as cause:
+                WORKERS_LOST.labels(self.name).inc()
+                log.warning("worker_lost", pool=self.name, pid=process.process.pid, cause=str(cause))
+            finally:
+                process.end()
+
+    def _await_ready(self, process: WorkerProcess) -> None:
+        try:
+            while not self._is_closed:
+                tag, body = process.receive(POLL_SECONDS)
+                if tag == "fault":
+                    raise WorkerLostError(body)
+                if tag == "ready":
+                    log.info("worker_ready", pool=self.name, pid=process.process.pid)
+                    return
+                self._settle_stopped()
+        except WorkerLostError:
+            self._failed_starts += 1
+            time.sleep(0.5)
+            raise
+
+    def _serve(self, process: WorkerProcess) -> None:
+        """Returns when the pool closes, or the worker must be replaced."""
+        with self._changed:
+            self._ready += 1
+            self._changed.notify_all()
+        try:
+            while not self._is_closed:
+                self._settle_stopped()
+                with self._changed:
+                    self._changed.wait_for(lambda: self._waiting or self._is_closed, worker.HEARTBEAT_SECONDS / 2)
+                    ticket = self._waiting.popleft() if self._waiting else None
+                    self._busy += ticket is not None
+                if ticket is None:
+                    process.receive(0)
+                elif not self._attempt(process, ticket):
+                    return
+        finally:
+            with self._changed:
+                self._ready -= 1
+
+    def _attempt(self, process: WorkerProcess, ticket: _Ticket) -> bool:
+        try:
+            return self._run(process, ticket)
+        except WorkerLostError as cause:
+            ticket.attempts += 1
+            if ticket.attempts == MOST_ATTEMPTS:
+                ticket.future.set_exception(
+                    errors.internal(f"The solver process was lost {MOST_ATTEMPTS} times: {cause}.")
+                )
+            else:
+                with self._changed:
+                    self._waiting.appendleft(ticket)
+                    self._changed.notify_all()
+            raise
+        finally:
+            with self._changed:
+                self._busy -= 1
+
+    def _run(self, process: WorkerProcess, ticket: _Ticket) -> bool:
+        """Settles the ticket. Returns whether the worker is fit for another."""
+        process.send(
+            worker.Assignment(ticket.subproblem, ticket.deadline.seconds_left, ticket.listener is not ignore_progress)
+        )
+        started, stopped_at = time.monotonic(), None
+        while not self._is_closed and (stopped_at is None or time.monotonic() < stopped_at + GRACE_SECONDS):
+            match process.receive(POLL_SECONDS):
+                case "news", v1.Plan() as draft:
+                    ticket.draft = draft
+                case "news", progress:
+                    ticket.listener(progress)
+                case "answer", answer:
+                    ticket.future.set_result(answer)
+                case "refusal", refusal:
+                    ticket.future.set_exception(refusal)
+                case "fault", trace:
+                    log.error("solver_fault", pool=self.name, traceback=trace)
+                    ticket.future.set_exception(errors.internal(f"The solver failed: {trace.splitlines()[-1]}"))
+            if ticket.future.done():
+                WORKER_SECONDS.labels(self.name).inc(time.monotonic() - started)
+                return True
+            if stopped_at is None and ticket.deadline.is_reached():
+                stopped_at = time.monotonic()
+                if ticket.deadline.is_cancelled():
+                    process.send(worker.CANCEL)
+            self._settle_stopped()
+        if ticket.draft is not None:
+            ticket.draft.solve_seconds = time.monotonic() - started
+        ticket.settle_unfinished()
+        return False
+
+    def _settle_stopped(self) -> None:
+        """A subproblem that is stopped while it waits must not wait for a free worker to say so."""
+        with self._changed:
+            for ticket in [ticket for ticket in self._waiting if ticket.deadline.is_reached()]:
+                self._waiting.remove(ticket)
+                ticket.settle_unfinished()

@@ -1,0 +1,94 @@
+"""A solver process: takes subproblems from a pipe, and answers on it."""
+
+import os
+import queue
+import signal
+import threading
+import time
+import traceback
+from dataclasses import dataclass
+from multiprocessing.connection import Connection
+from typing import Any, Literal
+
+from haulplan_server.carrier.interface import ignore_progress
+from haulplan_server.carrier.stopping import Deadline
+from haulplan_server.errors import TaskError
+from haulplan_server.execution.subproblems import Subproblem
+
+HEARTBEAT_SECONDS = 0.5
+CANCEL = "cancel"
+
+Tag = Literal["alive", "ready", "news", "answer", "refusal", "fault"]
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A subproblem, as it goes down the pipe."""
+
+    subproblem: Subproblem[Any]
+    seconds: float
+    reports_progress: bool
+
+
+def work(pipe: Connection, niceness: int) -> None:
+    """The process's whole life."""
+    _detach(niceness)
+    inbox: queue.Queue[tuple[Assignment, threading.Event]] = queue.Queue()
+    lock = threading.Lock()
+
+    def send(tag: Tag, body: object = None) -> None:
+        with lock:
+            pipe.send((tag, body))
+
+    def listen() -> None:
+        """Also ends the process when the server is gone, however that came about."""
+        cancelled = threading.Event()
+        try:
+            while True:
+                if not pipe.poll(HEARTBEAT_SECONDS):
+                    send("alive")
+                elif (message := pipe.recv()) == CANCEL:
+                    cancelled.set()
+                else:
+                    cancelled = threading.Event()
+                    inbox.put((message, cancelled))
+        finally:
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        from haulplan_server.carrier.warm_up import warm_up
+        from haulplan_server.execution.solving import solve_subproblem
+
+        warm_up()
+    except Exception:
+        send("fault", traceback.format_exc())
+        return
+    send("ready")
+    while True:
+        assignment, cancelled = inbox.get()
+        deadline = Deadline(time.monotonic() + assignment.seconds, cancelled.is_set)
+        try:
+            send(
+                "answer",
+                solve_subproblem(
+                    assignment.subproblem,
+                    deadline,
+                    (lambda news: send("news", news)) if assignment.reports_progress else ignore_progress,
+                ),
+            )
+        except TaskError as refusal:
+            send("refusal", refusal)
+        except Exception:
+            send("fault", traceback.format_exc())
+
+
+def _detach(niceness: int) -> None:
+    """Signals are the server's to act on, and SCIP's chatter would spoil its JSON log."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    void = os.open(os.devnull, os.O_WRONLY)
+    os.dup2(void, 1)
+    os.dup2(void, 2)
+    if hasattr(os, "nice"):
+        os.nice(niceness)

@@ -1,0 +1,49 @@
+"""Diesel burnt on the road, by the Comprehensive Modal Emissions Model (CMEM)."""
+
+import math
+
+from haulplan import v1
+from haulplan_server.arrays import Floats
+
+PAPER_CONSTANTS = v1.EmissionModel(
+    fuel_air_ratio=1,
+    engine_friction=0.2,
+    engine_speed_rps=32,
+    displacement_litres=12.54,
+    heating_value_kj_per_g=44,
+    fuel_grams_per_litre=737,
+    engine_efficiency=0.9,
+    drivetrain_efficiency=0.4,
+    drag_coefficient=0.7,
+    rolling_resistance=0.01,
+    air_density_kg_per_m3=1.2041,
+    frontal_area_m2=8.9,
+    acceleration_m_per_s2=0,
+    road_angle_degrees=0,
+    gravity_m_per_s2=9.81,
+    co2_kg_per_litre=2.68,
+)
+
+
+def constants_of(fleet: v1.Fleet) -> v1.EmissionModel:
+    """The fleet's own constants, and the paper's where it states none."""
+    constants = v1.EmissionModel()
+    constants.MergeFrom(PAPER_CONSTANTS)
+    constants.MergeFrom(fleet.emission_model)
+    return constants
+
+
+def diesel_litres(fleet: v1.Fleet, km: Floats, hours: Floats, drag_km: Floats, load_tonnes: Floats) -> Floats:
+    """Fuel for each drive (FC in the paper). `drag_km` is its kilometres, each times its squared speed in km/h."""
+    if fleet.powertrain != v1.Powertrain.POWERTRAIN_DIESEL:
+        return 0 * hours
+    c = constants_of(fleet)
+    angle = math.radians(c.road_angle_degrees)
+    newtons_per_kg = c.acceleration_m_per_s2 + c.gravity_m_per_s2 * (
+        math.sin(angle) + c.rolling_resistance * math.cos(angle)
+    )
+    friction_kj = c.engine_friction * c.engine_speed_rps * c.displacement_litres * 3600 * hours
+    weight_kj = (fleet.empty_tonnes + load_tonnes) * 1000 * newtons_per_kg * km
+    drag_kj = 0.5 * c.drag_coefficient * c.air_density_kg_per_m3 * c.frontal_area_m2 * drag_km / 3.6**2
+    fuel_kj = friction_kj + (weight_kj + drag_kj) / (c.engine_efficiency * c.drivetrain_efficiency)
+    return fuel_kj * c.fuel_air_ratio / (c.heating_value_kj_per_g * c.fuel_grams_per_litre)

@@ -1,0 +1,74 @@
+"""Distances between sites, and how long drives take at each time of day."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from haulplan import v1
+from haulplan_server.arrays import Floats, Ints
+from haulplan_server.instance.time_windows import DAY_MINUTES, SLACK, occurrences
+
+EARTH_RADIUS_KM = 6371.0088
+DEFAULT_DETOUR_FACTOR = 1.3
+# Longer than any day or shift, and small enough to add up in 32 bits.
+NEVER = 10**6
+
+
+def great_circle_km(sites: list[v1.Site]) -> Floats:
+    """Kilometres between each pair of sites, as the crow flies."""
+    latitude = np.radians([site.location.latitude for site in sites])[:, None]
+    longitude = np.radians([site.location.longitude for site in sites])[:, None]
+    half_chord = np.sin((latitude - latitude.T) / 2) ** 2
+    half_chord += np.cos(latitude) * np.cos(latitude.T) * np.sin((longitude - longitude.T) / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS_KM * np.arcsin(np.sqrt(half_chord.clip(0, 1))))
+
+
+def road_km(scenario: v1.Scenario) -> Floats:
+    """Kilometres from each site to each other (d in the paper); infinite where there is no road."""
+    travel = scenario.travel
+    if travel.rows:
+        rows = {row.from_site_id: list(row.distances_km) for row in travel.rows}
+        km = np.array([rows[site.id] for site in scenario.sites])
+    else:
+        detour = travel.detour_factor if travel.HasField("detour_factor") else DEFAULT_DETOUR_FACTOR
+        km = great_circle_km(list(scenario.sites)) * detour
+    index = {site.id: i for i, site in enumerate(scenario.sites)}
+    for pair in travel.unreachable:
+        km[index[pair.from_site_id], index[pair.to_site_id]] = np.inf
+    return km
+
+
+class Drives(NamedTuple):
+    """How long an array of drives takes.
+
+    `intervals` is r in the paper: the hours, rounded up to leave slack.
+    """
+
+    intervals: Ints
+    hours: Floats
+    drag_km: Floats
+
+
+class Traffic:
+    """Speed by time of day. A truck changes speed as the clock does, so leaving later never arrives earlier."""
+
+    def __init__(self, scenario: v1.Scenario) -> None:
+        self._interval_hours = scenario.horizon.interval_minutes / 60
+        by_minute = np.full(2 * DAY_MINUTES + 1, scenario.travel.speed_kmh)
+        for period in scenario.travel.speed_periods:
+            for start, end in occurrences(scenario.horizon, period):
+                by_minute[:-1][max(start, 0) : max(end, 0)] = period.speed_kmh
+        changes = np.flatnonzero(np.diff(by_minute, prepend=0))
+        speeds = by_minute[changes]
+        self._hours = np.append(changes / 60, 48 + NEVER * self._interval_hours)
+        stretch_km = np.diff(self._hours) * speeds
+        self._odometer = np.concatenate([[0], np.cumsum(stretch_km)])
+        self._drag = np.concatenate([[0], np.cumsum(stretch_km * speeds**2)])
+
+    def drive(self, km: Floats, start_interval: Ints) -> Drives:
+        """Times for roads of these lengths, entered at these intervals. The arguments broadcast."""
+        start = start_interval * self._interval_hours
+        end = np.interp(np.interp(start, self._hours, self._odometer) + km, self._odometer, self._hours)
+        drag_km = np.interp(end, self._hours, self._drag) - np.interp(start, self._hours, self._drag)
+        intervals = np.ceil((end - start) / self._interval_hours - SLACK).astype(np.int32)
+        return Drives(intervals, end - start, drag_km)

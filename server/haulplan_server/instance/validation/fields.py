@@ -1,0 +1,187 @@
+"""Malformed scenarios and schemes: missing fields, bad numbers, and ids that lead nowhere."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator
+from difflib import get_close_matches
+
+import numpy as np
+
+from haulplan import v1
+from haulplan_server.errors import error, path
+from haulplan_server.instance.instance import BACKFILL, DEPOT, PROCESSING, PRODUCTION
+from haulplan_server.instance.time_windows import DAY_MINUTES, Span, is_clock_time, occurrences
+from haulplan_server.instance.validation.ranges import AMOUNT, out_of_range
+
+Findings = Iterator[v1.Finding]
+
+_KIND_NAMES = {DEPOT: "depot", PRODUCTION: "production site", BACKFILL: "backfill site", PROCESSING: "facility"}
+_SERVED = (PRODUCTION, BACKFILL, PROCESSING)
+_KINDS_WITH_FIELD = {
+    "tonnes": (PRODUCTION, BACKFILL),
+    "tonnes_by_waste_type": (PRODUCTION,),
+    "pollution_per_tonne": (PROCESSING,),
+    "accepted_waste_types": (BACKFILL, PROCESSING),
+    "stock_tonnes": (PROCESSING,),
+    "capacity_tonnes": (BACKFILL, PROCESSING),
+    "opening_hours": _SERVED,
+    "allowed_fleet_ids": _SERVED,
+}
+
+
+def of_scenario(scenario: v1.Scenario) -> Findings:
+    """Every malformed field of a scenario."""
+    for name in ("horizon", "prices", "travel"):
+        if scenario.HasField(name):
+            yield from out_of_range(getattr(scenario, name), name)
+        else:
+            yield error(name, "Is required.")
+    yield from out_of_range(scenario.rules, "rules")
+    horizon, prices = scenario.horizon, scenario.prices
+    if horizon.start:
+        yield from clock_time("horizon.start", horizon.start)
+    if (minutes := horizon.interval_count * horizon.interval_minutes) > DAY_MINUTES + 1e-6:
+        yield error("horizon", f"Lasts {minutes / 60:g} hours; the most is 24.")
+    if prices.min_fee_per_tonne > prices.max_fee_per_tonne:
+        yield error("prices.min_fee_per_tonne", f"Is above max_fee_per_tonne, {prices.max_fee_per_tonne:g}.")
+
+    depots = [site.id for site in scenario.sites if site.kind == DEPOT]
+    if not depots:
+        yield error("sites", "At least one site must be a depot.")
+    if not scenario.fleets:
+        yield error("fleets", "At least one fleet is required.")
+    yield from _ids("fleets", [fleet.id for fleet in scenario.fleets])
+    yield from _ids("sites", [site.id for site in scenario.sites])
+    for fleet in scenario.fleets:
+        yield from _fleet(fleet, depots)
+    for site in scenario.sites:
+        yield from _site(site, scenario)
+    yield from _distances(scenario)
+    yield from _speed_periods(scenario.travel)
+
+
+def of_scheme(scheme: v1.Scheme, scenario: v1.Scenario) -> Findings:
+    """Every malformed field of a scheme, given a valid scenario."""
+    facilities = [site.id for site in scenario.sites if site.kind == PROCESSING]
+    wastes = {w for site in scenario.sites for w in (*site.tonnes_by_waste_type, *site.accepted_waste_types)}
+    seen = set()
+    for n, fee in enumerate(scheme.fees):
+        field = f"scheme.fees[{n}]"
+        yield from out_of_range(fee, field)
+        yield from reference(f"{field}.site_id", fee.site_id, facilities, "facility")
+        yield from reference(f"{field}.fleet_id", fee.fleet_id, [fleet.id for fleet in scenario.fleets], "fleet")
+        if fee.waste_type:
+            yield from reference(f"{field}.waste_type", fee.waste_type, wastes, "waste type")
+        if (key := (fee.site_id, fee.fleet_id, fee.waste_type)) in seen:
+            yield error(field, f"Is a second fee for {' and '.join(filter(None, key))}.")
+        seen.add(key)
+
+
+def reference(field: str, name: str, known: Collection[str], what: str) -> Findings:
+    """An error, with the likeliest correction, if a name is not among those known."""
+    if name not in known:
+        likely = get_close_matches(name[:100], known, n=1)
+        yield error(field, f'There is no {what} "{name}".' + "".join(f' Did you mean "{each}"?' for each in likely))
+
+
+def clock_time(field: str, text: str) -> Findings:
+    """An error unless the text is HH:MM."""
+    if not is_clock_time(text):
+        yield error(field, f'Must be a clock time such as "08:30", not "{text}".')
+
+
+def _spans(field: str, spans: Iterable[Span]) -> Findings:
+    for span in spans:
+        yield from clock_time(f"{field}.start", span.start)
+        yield from clock_time(f"{field}.end", span.end)
+
+
+def _ids(collection: str, ids: list[str]) -> Findings:
+    for n, name in enumerate(ids):
+        if not name.strip():
+            yield error(f"{collection}[{n}].id", "Is required.")
+    for name, count in Counter(ids).items():
+        if name and count > 1:
+            yield error(path(collection, name, "id"), f"{count} {collection} have this id. Give each its own.")
+
+
+def _fleet(fleet: v1.Fleet, depots: list[str]) -> Findings:
+    field = path("fleets", fleet.id)
+    yield from out_of_range(fleet, field)
+    yield from out_of_range(fleet.emission_model, f"{field}.emission_model")
+    if not fleet.powertrain:
+        yield error(f"{field}.powertrain", "Is required: diesel or electric.")
+    if fleet.depot_id:
+        yield from reference(f"{field}.depot_id", fleet.depot_id, depots, "depot")
+    elif len(depots) > 1:
+        yield error(f"{field}.depot_id", f"Is required where there are several depots: {', '.join(depots)}.")
+    if fleet.HasField("shift"):
+        yield from _spans(f"{field}.shift", [fleet.shift])
+
+
+def _site(site: v1.Site, scenario: v1.Scenario) -> Findings:
+    field = path("sites", site.id)
+    yield from out_of_range(site, field)
+    yield from _location(site, required=not scenario.travel.rows)
+    if not site.kind:
+        yield error(f"{field}.kind", "Is required: depot, production, backfill or processing.")
+    if site.kind not in _KIND_NAMES:
+        return
+    for descriptor, _ in site.ListFields():
+        if site.kind not in _KINDS_WITH_FIELD.get(descriptor.name, _KIND_NAMES):
+            yield error(f"{field}.{descriptor.name}", f"Means nothing at a {_KIND_NAMES[site.kind]}. Leave it out.")
+    if site.kind != DEPOT and site.trucks_per_interval == 0:
+        yield error(f"{field}.trucks_per_interval", "Must be at least 1: the trucks served in one interval.")
+    if site.tonnes and site.tonnes_by_waste_type:
+        yield error(f"{field}.tonnes", "Give either tonnes or tonnes_by_waste_type, not both.")
+    for waste, tonnes in site.tonnes_by_waste_type.items():
+        if complaint := AMOUNT.complaint(tonnes) if waste else "A waste type needs a name.":
+            yield error(path(f"{field}.tonnes_by_waste_type", waste), complaint)
+    if site.HasField("capacity_tonnes") and site.capacity_tonnes < site.tonnes:
+        yield error(f"{field}.capacity_tonnes", f"Is below the {site.tonnes:g} t that the site needs.")
+    yield from _spans(f"{field}.opening_hours", site.opening_hours)
+    for fleet_id in site.allowed_fleet_ids:
+        yield from reference(f"{field}.allowed_fleet_ids", fleet_id, [fleet.id for fleet in scenario.fleets], "fleet")
+
+
+def _location(site: v1.Site, *, required: bool) -> Findings:
+    field, place = path("sites", site.id, "location"), site.location
+    if required and not site.HasField("location"):
+        yield error(field, "Is required, unless travel.rows gives the distances.")
+    elif 90 < abs(place.latitude) <= 180 and abs(place.longitude) <= 90:
+        yield error(field, f"Latitude {place.latitude:g} is beyond a pole. Are latitude and longitude swapped?")
+    else:
+        yield from out_of_range(place, field)
+
+
+def _distances(scenario: v1.Scenario) -> Findings:
+    travel, ids = scenario.travel, [site.id for site in scenario.sites]
+    known, rows = set(ids), Counter(row.from_site_id for row in travel.rows)
+    for site_id in ids if rows else ():
+        if rows[site_id] != 1:
+            yield error(path("travel.rows", site_id), f"The site needs one row of distances, and has {rows[site_id]}.")
+    for row in travel.rows:
+        field, km = path("travel.rows", row.from_site_id), np.array(row.distances_km)
+        yield from reference(field, row.from_site_id, known, "site")
+        if len(km) != len(ids):
+            yield error(
+                field, f"Has {len(km)} distances for {len(ids)} sites. Give one for each, in the order of sites."
+            )
+        elif len(bad := np.flatnonzero(~np.isfinite(km) | (km < 0))):
+            advice = "Give kilometres, and list a pair with no road in travel.unreachable."
+            yield error(field, f"The distance to {ids[bad[0]]} is {km[bad[0]]:g}. {advice}")
+    for n, pair in enumerate(travel.unreachable):
+        yield from reference(f"travel.unreachable[{n}].from_site_id", pair.from_site_id, known, "site")
+        yield from reference(f"travel.unreachable[{n}].to_site_id", pair.to_site_id, known, "site")
+
+
+def _speed_periods(travel: v1.Travel) -> Findings:
+    claimed = np.zeros(DAY_MINUTES, dtype=bool)
+    for n, period in enumerate(travel.speed_periods):
+        field = f"travel.speed_periods[{n}]"
+        if faults := [*out_of_range(period, field), *_spans(field, [period])]:
+            yield from faults
+            continue
+        minutes = np.arange(*occurrences(v1.Horizon(), period)[1]) % DAY_MINUTES
+        if claimed[minutes].any():
+            yield error(field, f"{period.start} to {period.end} overlaps an earlier period.")
+        claimed[minutes] = True

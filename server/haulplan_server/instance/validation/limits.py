@@ -1,0 +1,48 @@
+"""Stated limits on size, tested by counting, before anything large is built."""
+
+from haulplan import v1
+from haulplan_server.errors import limit_exceeded
+from haulplan_server.instance.instance import BACKFILL, PROCESSING, PRODUCTION, Instance, listed_tonnes
+
+MOST_SITES = 2_000
+MOST_FLEETS = 32
+MOST_INTERVALS = 1_440
+MOST_TRUCKS = 100_000
+MOST_WASTE_TYPES = 64
+MOST_BAYS = 1_000
+MOST_ARCS = 60_000_000
+MOST_NODES = 10_000_000
+MOST_PARTICLES = 1_000
+MOST_ARCHIVED = 1_000
+MOST_SWEEP_CASES = 100
+
+
+def require_within(what: str, count: int, limit: int) -> None:
+    """Raises if a count is past its limit."""
+    if count > limit:
+        raise limit_exceeded(f"Too many {what}: {count:,}, where the limit is {limit:,}.")
+
+
+def enforce(scenario: v1.Scenario) -> None:
+    """Raises if the scenario lists too much of anything."""
+    require_within("sites", len(scenario.sites), MOST_SITES)
+    require_within("fleets", len(scenario.fleets), MOST_FLEETS)
+    require_within("intervals", scenario.horizon.interval_count, MOST_INTERVALS)
+    require_within("trucks", sum(fleet.truck_count for fleet in scenario.fleets), MOST_TRUCKS)
+    require_within(
+        "waste types", len({w for site in scenario.sites for w in site.tonnes_by_waste_type}), MOST_WASTE_TYPES
+    )
+    for site in scenario.sites:
+        require_within(f"bays at site {site.id}", site.trucks_per_interval, MOST_BAYS)
+
+
+def enforce_network_size(instance: Instance) -> None:
+    """Counts the network as if every drive fitted into the day."""
+    loading = sum(len(listed_tonnes(site)) for site in instance.of_kind(PRODUCTION))
+    backfills, facilities = len(instance.of_kind(BACKFILL)), len(instance.of_kind(PROCESSING))
+    stocked = sum(instance.stock(site) > 0 for site in instance.of_kind(PROCESSING))
+    activities = loading + backfills + facilities + 3 * stocked
+    drives = 2 * loading * (backfills + facilities + stocked) + 4 * stocked * backfills + 2 * activities
+    layers = instance.intervals * len(instance.fleets)
+    require_within("arcs in the network (pairs of sites x fleets x intervals)", drives * layers, MOST_ARCS)
+    require_within("nodes in the network (sites x fleets x intervals)", 3 * activities * layers, MOST_NODES)

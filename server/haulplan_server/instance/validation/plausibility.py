@@ -1,0 +1,88 @@
+"""Well-formed input that cannot be, or may not be, what was meant."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from haulplan import v1
+from haulplan_server.errors import error, path, warning
+from haulplan_server.instance.instance import DEPOT, Instance
+from haulplan_server.instance.time_windows import shift_intervals
+from haulplan_server.instance.travel import great_circle_km
+
+# Half the equator: no road is longer.
+LONGEST_ROAD_KM = 20_000
+FAR_KM = 500
+USUAL_STAND_INS = (999, 9_999)
+
+
+def doubts(instance: Instance) -> Iterator[v1.Finding]:
+    """Warnings, and errors for numbers that no real place has."""
+    yield from _locations(instance)
+    if instance.scenario.travel.rows:
+        yield from _matrix(instance)
+    yield from _idle_parts(instance)
+    for fleet in instance.fleets:
+        if fleet.payload_tonnes > 200:
+            message = f"{fleet.payload_tonnes:g} t is more than a road truck carries. Is it in kilograms?"
+            yield warning(path("fleets", fleet.id, "payload_tonnes"), message)
+
+
+def _locations(instance: Instance) -> Iterator[v1.Finding]:
+    placed = [site for site in instance.sites if site.HasField("location")]
+    if len(placed) < 3:
+        return
+    latitude, longitude = np.median([(s.location.latitude, s.location.longitude) for s in placed], axis=0)
+    centre = v1.Site(location=v1.Location(latitude=latitude, longitude=longitude))
+    for site in placed:
+        swapped = v1.Site(location=v1.Location(latitude=site.location.longitude, longitude=site.location.latitude))
+        _, km, swapped_km = great_circle_km([centre, site, swapped])[0]
+        if km > FAR_KM:
+            advice = "With latitude and longitude swapped it lies among them." if swapped_km < km / 5 else "Check it."
+            yield warning(path("sites", site.id, "location"), f"Lies {km:,.0f} km from the other sites. {advice}")
+
+
+def _matrix(instance: Instance) -> Iterator[v1.Finding]:
+    has_road = np.isfinite(instance.km) & ~np.eye(len(instance.sites), dtype=bool)
+    roads = instance.km[has_road]
+    if not len(roads):
+        return
+    if not roads.any():
+        yield error("travel.rows", "Every distance is 0. Give road kilometres, or leave out the rows to use locations.")
+        return
+    usual = float(np.median(roads))
+    if all(site.HasField("location") for site in instance.sites):
+        straight = float(np.median(great_circle_km(instance.sites)[has_road]))
+        if straight > 0.05 and 500 < usual / straight < 5_000:
+            message = f"Distances are about {usual / straight:,.0f} times those between the sites' locations."
+            yield error("travel.rows", f"{message} If they are metres, divide them by 1,000.")
+            return
+        if usual < straight / 2:
+            yield warning("travel.rows", "Most distances are under half of those between the sites' locations.")
+    if usual > FAR_KM:
+        yield warning("travel.rows", f"The usual distance is {usual:,.0f} km. If these are metres, divide by 1,000.")
+        return
+    too_long = has_road & (instance.km > LONGEST_ROAD_KM)
+    suspect = too_long | (has_road & np.isin(instance.km, USUAL_STAND_INS))
+    for i in np.flatnonzero(suspect.any(axis=1)):
+        j = int(np.argmax(np.where(suspect[i], instance.km[i], 0)))
+        message = f"The distance to {instance.sites[j].id} is {instance.km[i, j]:g} km."
+        advice = "If that means no road, list the pair in travel.unreachable."
+        yield (error if too_long[i, j] else warning)(path("travel.rows", instance.sites[i].id), f"{message} {advice}")
+
+
+def _idle_parts(instance: Instance) -> Iterator[v1.Finding]:
+    for i, site in enumerate(instance.sites):
+        if site.kind != DEPOT and not instance.is_open[i].any():
+            yield warning(path("sites", site.id, "opening_hours"), "The site is closed throughout the horizon.")
+        if (
+            instance.waste_types != [""]
+            and site.accepted_waste_types
+            and not {*site.accepted_waste_types} & {*instance.waste_types}
+        ):
+            message = f"No site produces {' or '.join(site.accepted_waste_types)}."
+            yield warning(path("sites", site.id, "accepted_waste_types"), message)
+    for fleet in instance.fleets:
+        first, home_by = shift_intervals(instance.scenario.horizon, fleet)
+        if first >= min(home_by, instance.intervals):
+            yield warning(path("fleets", fleet.id, "shift"), "The shift lies outside the horizon.")

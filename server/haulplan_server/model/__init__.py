@@ -1,1 +1,0 @@
-"""The rules of a day of haulage: checks, the time-space network and the audit. No solver, no gRPC."""

@@ -1,0 +1,1 @@
+"""What each call does and who may make it, whatever the protocol."""

@@ -1,0 +1,99 @@
+"""Who is calling, and what they may do."""
+
+import hashlib
+import hmac
+from collections.abc import Iterable
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from haulplan_server.service.refusals import CallError, Code
+
+SHORTEST_TOKEN = 16
+
+
+class Role(StrEnum):
+    """What a token allows."""
+
+    USER = "user"
+    MONITOR = "monitor"
+    ADMIN = "admin"
+
+
+@dataclass(frozen=True)
+class Caller:
+    """A name, which owns jobs, and its role."""
+
+    name: str
+    role: Role
+
+    @property
+    def sees_all_jobs(self) -> bool:
+        """Whether others' jobs are visible too."""
+        return self.role != Role.USER
+
+    def require_right_to_change(self) -> None:
+        """Raises unless the caller may submit, cancel and delete jobs."""
+        if self.role == Role.MONITOR:
+            raise CallError(Code.PERMISSION_DENIED, "A monitor's token can only read.")
+
+
+ANYONE = Caller("", Role.ADMIN)
+
+
+class TokenFileError(Exception):
+    """Names the line at fault, and never quotes it."""
+
+
+class Tokens:
+    """The bearer tokens that the server knows, kept as digests."""
+
+    def __init__(self, entries: Iterable[tuple[str, Caller]]) -> None:
+        self._entries = [(_digest(token), caller) for token, caller in entries]
+
+    def caller(self, token: str) -> Caller | None:
+        """Compares digests with every entry, so the time taken tells nothing of any token or its length."""
+        digest = _digest(token)
+        matches = [caller for known, caller in self._entries if hmac.compare_digest(digest, known)]
+        return matches[0] if matches else None
+
+
+def identify(tokens: Tokens | None, authorization: str, certified_name: str | None) -> Caller:
+    """Who is calling: by bearer token if the server has any, else by a client certificate that TLS has verified."""
+    if tokens is not None:
+        scheme, _, token = authorization.partition(" ")
+        if scheme.lower() == "bearer" and (caller := tokens.caller(token.strip())):
+            return caller
+        raise CallError(Code.UNAUTHENTICATED, "A valid bearer token is required.")
+    if certified_name == "":
+        raise CallError(Code.UNAUTHENTICATED, "The client certificate has no name.")
+    return ANYONE if certified_name is None else Caller(certified_name, Role.USER)
+
+
+def read_tokens(path: Path) -> Tokens:
+    """Each line is `NAME ROLE TOKEN`. Empty lines, and those that start with #, are skipped."""
+    try:
+        data = path.read_bytes()
+        text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeError:
+        raise TokenFileError(f"{path} is not UTF-8 text.") from None
+    entries: dict[str, Caller] = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        words, place = line.split(), f"{path}, line {number}"
+        if not words or words[0].startswith("#"):
+            continue
+        if len(words) != 3 or words[1].lower() not in list(Role):
+            raise TokenFileError(f"{place}: expected NAME ROLE TOKEN, where ROLE is user, monitor or admin.")
+        name, role, token = words
+        if len(token) < SHORTEST_TOKEN or not token.isascii():
+            raise TokenFileError(f"{place}: a token needs at least {SHORTEST_TOKEN} characters, all ASCII.")
+        if token in entries:
+            raise TokenFileError(f"{place}: the token is already in use.")
+        entries[token] = Caller(name, Role(role.lower()))
+    if not entries:
+        raise TokenFileError(f"{path} has no tokens.")
+    return Tokens(entries.items())
+
+
+def _digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode()).digest()

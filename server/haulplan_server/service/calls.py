@@ -1,0 +1,76 @@
+"""What every call passes through, whatever its protocol: authentication, the log and the metrics."""
+
+import asyncio
+import contextlib
+import time
+import uuid
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple
+
+import structlog
+from prometheus_client import Counter, Gauge, Histogram
+
+from haulplan_server.errors import TaskError
+from haulplan_server.instance.validation.limits import require_within
+from haulplan_server.service.access import Caller, Tokens, identify
+from haulplan_server.service.refusals import CODES, CallError, Code
+
+log = structlog.get_logger()
+
+CALLS = Counter("haulplan_rpcs", "Calls that have ended.", ["method", "code"])
+CALL_SECONDS = Histogram("haulplan_rpc_seconds", "Time from a call's start to its end.", ["method"])
+OPEN_STREAMS = Gauge("haulplan_open_streams", "Calls that are following a job.")
+
+
+class Call(NamedTuple):
+    """A call as its protocol sees it. `is_abandoned` says whether the caller has gone."""
+
+    method: str
+    headers: Mapping[str, str]
+    certified_name: str | None
+    is_abandoned: Callable[[], bool]
+
+
+@contextlib.contextmanager
+def admitted(call: Call, tokens: Tokens | None) -> Iterator[Caller]:
+    """Yields the caller, and accounts for how the call ends. A fault leaves it as a CallError that tells nothing."""
+    started, code = time.monotonic(), Code.OK
+    structlog.contextvars.bind_contextvars(request_id=call.headers.get("x-request-id", uuid.uuid4().hex)[:128])
+    try:
+        caller = identify(tokens, call.headers.get("authorization", ""), call.certified_name)
+        structlog.contextvars.bind_contextvars(caller=caller.name)
+        yield caller
+    except TaskError as error:
+        code = CODES[error.failure.kind]
+        raise
+    except CallError as error:
+        code = error.code
+        raise
+    except asyncio.CancelledError:
+        code = Code.CANCELLED
+        raise
+    except Exception as fault:
+        code = Code.CANCELLED if call.is_abandoned() else Code.INTERNAL
+        if code == Code.INTERNAL:
+            log.exception("rpc_fault", method=call.method)
+            raise CallError(code, "The server failed. Its log has the cause.") from fault
+    finally:
+        seconds = time.monotonic() - started
+        CALLS.labels(call.method, code.name).inc()
+        CALL_SECONDS.labels(call.method).observe(seconds)
+        log.info("rpc", method=call.method, code=code.name, seconds=round(seconds, 4))
+
+
+class StreamLimit:
+    """Counts the calls that are following a job, and refuses one too many."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._open = most, 0
+        OPEN_STREAMS.set_function(lambda: self._open)
+
+    def __enter__(self) -> None:
+        require_within("open streams", self._open + 1, self._most)
+        self._open += 1
+
+    def __exit__(self, *_: object) -> None:
+        self._open -= 1

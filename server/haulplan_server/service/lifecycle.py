@@ -1,0 +1,83 @@
+"""Puts the service together from its settings, and drains it."""
+
+import asyncio
+import contextlib
+import tempfile
+from collections.abc import AsyncIterator
+from pathlib import Path
+
+import prometheus_client
+import structlog
+
+from haulplan_server.errors import TaskError
+from haulplan_server.execution.local import LocalExecutor
+from haulplan_server.jobs.runner import ManagedExecutor, Runner
+from haulplan_server.jobs.store import Store
+from haulplan_server.service.calls import StreamLimit
+from haulplan_server.service.events import EventFeed
+from haulplan_server.service.operations import Service
+from haulplan_server.service.settings import Settings, split_address
+
+log = structlog.get_logger()
+
+# The server answers before any solver runs, and a dispatcher's plan runs before a study.
+PLAN_NICENESS, STUDY_NICENESS = 3, 12
+
+
+class StartError(Exception):
+    """The server cannot start as it is configured."""
+
+
+@contextlib.asynccontextmanager
+async def running(settings: Settings, *, warm: bool) -> AsyncIterator[Service]:
+    """The service, with its stored jobs under way again. With `warm`, solver processes start before the first job."""
+    async with contextlib.AsyncExitStack() as stack:
+        _serve_metrics(settings, stack)
+        directory = settings.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="haulplan-")))
+        store = stack.enter_context(contextlib.closing(Store(directory)))
+        plans = LocalExecutor("plans", settings.workers, PLAN_NICENESS, settings.hang_seconds)
+        stack.callback(plans.close)
+        studies = stack.enter_context(contextlib.closing(_study_executor(settings)))
+        for executor in (plans, studies) if warm else ():
+            if isinstance(executor, LocalExecutor):
+                executor.grow(executor.width)
+
+        feed = EventFeed(settings.heartbeat_seconds)
+        runner = Runner(store, plans, studies, settings.max_queued_jobs, feed.ring)
+        service = Service(runner, feed, StreamLimit(settings.max_streams))
+        runner.resume()
+        stack.push_async_callback(service.drain, 0)
+        stack.callback(asyncio.create_task(_expire_jobs(store, settings.retention_days * 86_400)).cancel)
+        yield service
+
+
+def _serve_metrics(settings: Settings, stack: contextlib.AsyncExitStack) -> None:
+    if settings.metrics_address:
+        host, port = split_address(settings.metrics_address)
+        try:
+            http, _ = prometheus_client.start_http_server(port, host)
+        except OSError as cause:
+            raise StartError(f"Cannot serve metrics on {settings.metrics_address}: {cause.strerror}.") from cause
+        stack.callback(http.shutdown)
+        log.info("serving_metrics", port=http.server_port)
+
+
+def _study_executor(settings: Settings) -> ManagedExecutor:
+    if settings.dask_scheduler is None:
+        return LocalExecutor("studies", settings.workers, STUDY_NICENESS, settings.hang_seconds)
+    try:
+        from haulplan_server.execution.dask_cluster import DaskExecutor
+    except ImportError as cause:
+        raise StartError("--dask-scheduler needs haulplan's dask extra.") from cause
+    try:
+        return DaskExecutor(settings.dask_scheduler)
+    except (OSError, ValueError) as cause:
+        raise StartError(f"Cannot reach the Dask scheduler at {settings.dask_scheduler}: {cause}") from cause
+
+
+async def _expire_jobs(store: Store, seconds: float) -> None:
+    while True:
+        with contextlib.suppress(TaskError):  # A full disk; the next turn tries again.
+            if count := await asyncio.to_thread(store.expire, seconds):
+                log.info("jobs_expired", count=count)
+        await asyncio.sleep(min(max(seconds / 10, 0.1), 600))

@@ -1,0 +1,44 @@
+"""How a call can end, in the canonical codes that gRPC and HTTP APIs share."""
+
+from enum import IntEnum
+
+from haulplan_server.errors import Kind
+
+
+class Code(IntEnum):
+    """Those of google.rpc.Code that the service uses."""
+
+    OK = 0
+    CANCELLED = 1
+    INVALID_ARGUMENT = 3
+    DEADLINE_EXCEEDED = 4
+    NOT_FOUND = 5
+    PERMISSION_DENIED = 7
+    RESOURCE_EXHAUSTED = 8
+    FAILED_PRECONDITION = 9
+    INTERNAL = 13
+    UNAVAILABLE = 14
+    UNAUTHENTICATED = 16
+
+
+CODES = {
+    Kind.FAILURE_KIND_INVALID_INPUT: Code.INVALID_ARGUMENT,
+    Kind.FAILURE_KIND_NO_PLAN_EXISTS: Code.FAILED_PRECONDITION,
+    Kind.FAILURE_KIND_NO_PLAN_IN_TIME: Code.DEADLINE_EXCEEDED,
+    Kind.FAILURE_KIND_CANCELLED: Code.CANCELLED,
+    Kind.FAILURE_KIND_LIMIT_EXCEEDED: Code.RESOURCE_EXHAUSTED,
+    Kind.FAILURE_KIND_INTERNAL: Code.INTERNAL,
+}
+
+
+class CallError(Exception):
+    """A refusal that has nothing to do with a task's content."""
+
+    def __init__(self, code: Code, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def no_such_job(job_id: str) -> CallError:
+    """Also the answer for another's job, whose existence is a secret."""
+    return CallError(Code.NOT_FOUND, f'There is no job "{job_id}".')

@@ -1,0 +1,117 @@
+"""The server's settings. Each is a flag, and a HAULPLAN_ variable of the same name."""
+
+import ipaddress
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import click
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The defaults; `haulplan serve --help` says what each does."""
+
+    address: str = "127.0.0.1:50051"
+    data_dir: Path | None = None
+    retention_days: float = 30
+    workers: int = _cores()
+    dask_scheduler: str | None = None
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    tls_client_ca: Path | None = None
+    token_file: Path | None = None
+    allow_unauthenticated: bool = False
+    max_message_mb: int = 64
+    max_queued_jobs: int = 1_000
+    max_streams: int = 2_000
+    heartbeat_seconds: float = 10
+    hang_seconds: float = 60
+    drain_seconds: float = 5
+    metrics_address: str | None = None
+    log_level: str = "info"
+    log_format: str = "json"
+
+    def complaint(self) -> str | None:
+        """What is wrong with these settings taken together, if anything."""
+        if (self.tls_cert is None) != (self.tls_key is None):
+            return "--tls-cert and --tls-key go together."
+        if self.tls_client_ca and not self.tls_cert:
+            return "--tls-client-ca needs --tls-cert and --tls-key."
+        if not (is_loopback(self.address) or self.token_file or self.tls_client_ca or self.allow_unauthenticated):
+            remedy = "Give --token-file or --tls-client-ca, or accept that with --allow-unauthenticated."
+            return f"Anyone who can reach {self.address} could see and cancel every job. {remedy}"
+        return None
+
+
+def split_address(address: str) -> tuple[str, int]:
+    """HOST:PORT as its parts."""
+    host, _, port = address.rpartition(":")
+    if not host or not (port.isascii() and port.isdigit()) or int(port) > 65_535:
+        raise ValueError(f'Expected HOST:PORT, not "{address}".')
+    return host.strip("[]"), int(port)
+
+
+def is_loopback(address: str) -> bool:
+    """Whether only this machine can reach the address."""
+    host, _ = split_address(address)
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _address(text: str) -> str:
+    split_address(text)
+    return text
+
+
+_FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
+_POSITIVE = click.FloatRange(0, min_open=True)
+_OPTIONS: dict[str, tuple[Any, str]] = {
+    "address": (_address, "HOST:PORT to listen on. Port 0 picks a free one."),
+    "data_dir": (
+        click.Path(file_okay=False, path_type=Path),
+        "Where jobs are kept. Without it they end with the server.",
+    ),
+    "retention_days": (_POSITIVE, "Days for which an ended job is kept."),
+    "workers": (click.IntRange(1), "Solver processes for plans, and as many again for studies."),
+    "dask_scheduler": (str, "Run studies on this Dask cluster. Needs the dask extra."),
+    "tls_cert": (_FILE, "The server's certificate chain, in PEM."),
+    "tls_key": (_FILE, "Its private key, in PEM."),
+    "tls_client_ca": (_FILE, "Require client certificates signed by this authority."),
+    "token_file": (_FILE, "Require a bearer token. Each line is NAME ROLE TOKEN."),
+    "allow_unauthenticated": (bool, "Listen beyond loopback with no authentication."),
+    "max_message_mb": (click.IntRange(1, 2_047), "Largest request, in MiB."),
+    "max_queued_jobs": (click.IntRange(1), "Most jobs waiting for their turn."),
+    "max_streams": (click.IntRange(1), "Most calls following a job at once."),
+    "heartbeat_seconds": (_POSITIVE, "Quiet time before a stream gets a heartbeat."),
+    "hang_seconds": (click.FloatRange(2), "Silence after which a solver process is replaced."),
+    "drain_seconds": (click.FloatRange(0), "Time that running jobs get to finish after SIGTERM."),
+    "metrics_address": (_address, "HOST:PORT on which to serve Prometheus metrics."),
+    "log_level": (click.Choice(["debug", "info", "warning", "error"], case_sensitive=False), "Least level logged."),
+    "log_format": (click.Choice(["json", "console"], case_sensitive=False), "How logs are written, to standard error."),
+}
+
+
+def setting_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command an option for each setting."""
+    for name, (kind, text) in reversed(_OPTIONS.items()):
+        command = click.option(
+            f"--{name.replace('_', '-')}",
+            type=kind,
+            is_flag=kind is bool or None,
+            metavar="HOST:PORT" if kind is _address else None,
+            default=getattr(Settings, name),
+            envvar=f"HAULPLAN_{name.upper()}",
+            help=text,
+            show_default=True,
+            show_envvar=True,
+        )(command)
+    return command

@@ -1,0 +1,1 @@
+"""Searches over vectors of fees."""

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+
+from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Dual
+from haulplan_server.carrier.lagrangian.response import estimate_response
+from haulplan_server.carrier.planner import Planner
+from haulplan_server.carrier.stopping import Deadline
+from haulplan_server.instance.instance import Instance
+
+# By facility: the electric fleet's fee, then the diesel fleet's.
+SUBSIDIES = [[-5, 5] * 3, [-3, 5] * 3, [-5, 0, -2, 5, -5, 3]]
+
+
+@pytest.fixture(scope="module")
+def under(chengdu):
+    planner = Planner(Instance(chengdu))
+    return lambda fees: planner.profit_problem(np.array(fees, dtype=float))
+
+
+@pytest.mark.parametrize("fees", SUBSIDIES)
+def test_the_climb_does_not_stall_under_heavy_subsidies(under, fees):
+    dual = Dual(under(fees))
+    dual.maximise((*ROUGH, *FINE))
+    bound = dual.bound
+    dual.maximise([(0.1, 1_000), (0.02, 1_000), (0.004, 1_000), (0.001, 1_000)])
+    assert bound == pytest.approx(dual.bound, rel=5e-4)
+
+
+@pytest.mark.parametrize("fees", SUBSIDIES)
+def test_an_estimate_does_not_depend_on_the_prices_that_it_starts_from(under, fees):
+    def estimate(fees, prices=None):
+        return estimate_response(under(fees), prices, Deadline.after(600))
+
+    assert estimate(fees, estimate([5] * 6).prices).pollution == pytest.approx(estimate(fees).pollution, rel=0.003)

@@ -1,0 +1,110 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import haulplan
+from haulplan import v1
+from haulplan_server.carrier.incumbent import Incumbent
+from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Dual
+from haulplan_server.carrier.load_hull import corner_mixes
+from haulplan_server.carrier.planner import Planner
+from haulplan_server.instance.instance import Instance
+from tests.support.days import day, fleet, shuttle
+
+Reason = v1.StopReason
+
+
+@pytest.fixture(scope="module")
+def city_plan(client, chengdu):
+    return client.plan(chengdu, seed=7)
+
+
+def test_a_city_is_planned_to_a_proven_percent(client, chengdu, city_plan):
+    assert city_plan.stop_reason == Reason.STOP_REASON_GAP_REACHED
+    assert city_plan.gap == pytest.approx(city_plan.objective_bound / city_plan.totals.profit - 1)
+    assert 0 < city_plan.gap <= 0.01
+    assert client.audit(chengdu, city_plan).ok
+
+
+def test_the_same_seed_gives_the_same_plan_and_another_does_not(client, chengdu, city_plan):
+    assert client.plan(chengdu, seed=7).trucks == city_plan.trucks
+    assert client.plan(chengdu, seed=8).trucks != city_plan.trucks
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_wide_gap_does_not_cost_a_small_day_its_best_plan(client, seed):
+    plan = client.plan(haulplan.example("small"), gap=0.1, seed=seed)
+    assert plan.totals.profit == pytest.approx(3469, rel=0.003)
+
+
+def test_another_currency_needs_no_tuning(client, chengdu):
+    in_thousands = v1.Scenario.FromString(chengdu.SerializeToString())
+    in_thousands.prices.haulage_per_tonne /= 1000
+    in_thousands.prices.market_fee_per_tonne /= 1000
+    for each in in_thousands.fleets:
+        each.fixed_cost, each.cost_per_driving_hour = each.fixed_cost / 1000, each.cost_per_driving_hour / 1000
+    assert client.plan(in_thousands).gap <= 0.01
+
+
+def test_the_high_point_pollutes_less_than_the_carrier_would(client, chengdu, city_plan):
+    cleanest = client.high_point(chengdu, gap=0.05)
+    assert cleanest.objective_bound <= cleanest.totals.pollution < city_plan.totals.pollution
+
+
+def test_a_time_limit_returns_the_best_plan_so_far(client, chengdu):
+    plan = client.plan(chengdu, gap=0, time_limit=4)
+    assert plan.stop_reason == Reason.STOP_REASON_TIME_LIMIT
+    assert plan.totals.profit == pytest.approx(max(progress.value for progress in plan.history))
+
+
+def test_no_plan_in_time_is_not_no_plan(client, chengdu):
+    with pytest.raises(haulplan.NoPlanInTimeError):
+        client.plan(chengdu, method="scip", time_limit=0.3)
+
+
+def test_a_day_that_no_simple_test_refutes_is_explained_by_its_shortfall(client):
+    """Each site alone is easy, but the one truck has time for only two of the three loads."""
+    scenario = day({"S1": {"tonnes": 1}, "S2": {"tonnes": 2}, "S3": {"tonnes": 3}, "P": {}}, intervals=9)
+    assert client.check(scenario).ok
+    with pytest.raises(haulplan.NoPlanExistsError) as caught:
+        client.plan(scenario)
+    assert "At least 1 t" in caught.value.findings[0].message
+    assert [finding.field for finding in caught.value.findings[1:]] == ['sites["S1"]']
+
+
+def test_a_city_short_of_trucks_is_proven_impossible(client, chengdu):
+    scenario = v1.Scenario.FromString(chengdu.SerializeToString())
+    scenario.fleets[0].truck_count, scenario.fleets[1].truck_count = 0, 72
+    assert client.check(scenario).ok
+    with pytest.raises(haulplan.NoPlanExistsError, match="falls short by"):
+        client.plan(scenario, time_limit=3)
+
+
+@pytest.mark.parametrize("payloads", [[10], [10, 15.5], [7, 10, 15.5], [5, 10, 20]])
+@pytest.mark.parametrize("window", [(0, 30), (95, 110.4), (31, 31), (8, 9)])
+def test_the_cheapest_mix_of_loads_is_always_a_corner(payloads, window):
+    payloads, (least, most) = np.array(payloads, dtype=float), window
+    every = np.array(
+        [mix for mix in itertools.product(range(23), repeat=len(payloads)) if least <= mix @ payloads <= most]
+    )
+    corners = corner_mixes(payloads, np.full(len(payloads), np.inf), least, most)
+    assert {tuple(corner) for corner in corners} <= {tuple(mix) for mix in every}
+    for prices in np.random.default_rng(0).normal(size=(50 if len(every) else 0, len(payloads))):
+        assert (corners @ prices).min() == pytest.approx((every @ prices).min())
+
+
+def test_a_plans_arcs_never_carry_a_surcharge_beyond_its_gap(chengdu, city_plan):
+    planner = Planner(Instance(chengdu))
+    dual = Dual(planner.profit_problem(planner.day.fee_vector(v1.Scheme())))
+    dual.maximise((*ROUGH, *FINE))
+    flow = planner._flow_of(city_plan.trucks)
+    assert dual.problem.value(flow) == pytest.approx(-city_plan.totals.profit)
+    assert 0 < dual.forcing_costs()[flow].max() <= dual.problem.value(flow) - dual.bound
+
+
+def test_a_flow_that_breaks_a_limit_is_never_kept():
+    planner = Planner(Instance(shuttle(fleets=[fleet(trucks=2)])))
+    best = Incumbent(planner.profit_problem(np.array([5.0])))
+    best.offer(np.zeros(0, dtype=np.int32))
+    assert best.flow is None
