@@ -84,12 +84,17 @@ def dispatch() -> v1.Scenario:
     day = with_dispatch_rules(base)
     day.name, day.description = (
         "dispatch",
-        f"Two depots, a lunch closure, rush hours and a low-emission zone. {SYNTHETIC}",
+        f"Two depots, a lunch closure, rush hours, a low-emission zone, chargers and drivers' breaks. {SYNTHETIC}",
     )
     day.rules.pay_listed_tonnes_only, day.rules.unserved_penalty_per_tonne = True, 40
     day.fleets[2].shift.CopyFrom(v1.TimeSpan(start="08:00", end="16:00"))
     day.sites[1].capacity_tonnes = 600
     day.sites[3].allowed_fleet_ids.append("electric")
+    day.rules.enforce_range = True
+    for facility in day.sites[1:3]:
+        facility.chargers, facility.charge_km_per_hour = 2, 90
+    for fleet in day.fleets:
+        fleet.driver_break.CopyFrom(v1.DriverBreak(minutes=30, start="11:30", end="14:00"))
     return day
 
 

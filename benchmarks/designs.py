@@ -18,12 +18,15 @@ from haulplan_server.arrays import Floats
 from haulplan_server.carrier.interface import Effort
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.execution.local import LocalExecutor
-from haulplan_server.execution.subproblems import ProfitSubproblem
+from haulplan_server.execution.subproblems import Needs, ProfitSubproblem
 from haulplan_server.instance.instance import Instance
+from haulplan_server.jobs.admission import fee_space_of
 from haulplan_server.jobs.tasks import run_task
-from haulplan_server.service.settings import Settings
+from haulplan_server.service.settings import usable_cores
 from haulplan_server.subsidy.context import JobContext
-from haulplan_server.subsidy.follower import UNKNOWN, Follower
+from haulplan_server.subsidy.follower import Follower
+from haulplan_server.subsidy.goal import UNKNOWN
+from haulplan_server.subsidy.settings import DesignSettings
 
 POPULATION = 20
 FRESH_SEEDS = (1_000, 1_001, 1_002)
@@ -39,8 +42,8 @@ def compare(scenario: v1.Scenario, seeds: int) -> None:
     """The default method runs to its own end, and the rivals then get as long as it took."""
     runs: dict[str, list[Run]] = {"haulplan": [], "--method paper": [], "NSGA-II": []}
     promises = []
-    with contextlib.closing(LocalExecutor("benchmark", Settings.workers, 0, 600)) as executor:
-        executor.prepare(executor.width, lambda: False)
+    with contextlib.closing(LocalExecutor("benchmark", usable_cores(), 0, 600)) as executor:
+        executor.prepare(executor.width, Needs(has_range=scenario.rules.enforce_range))
         market = _afresh(executor, scenario, [v1.Scheme()])[0]
         for seed in range(seeds):
             seconds = None
@@ -86,7 +89,7 @@ def _design(
     executor: LocalExecutor, scenario: v1.Scenario, seed: int, seconds: float | None, method: tasks.DesignMethod
 ) -> v1.Design:
     work = tasks.design(scenario, seed=seed, time_limit=seconds, method=method)
-    return run_task(work.task, JobContext(executor, lambda: False, lambda _: None, lambda *_: None)).design
+    return run_task(work.task, [], JobContext(executor, lambda: False, lambda _: None, lambda *_: None)).design
 
 
 def _promise(executor: LocalExecutor, scenario: v1.Scenario, seed: int, design: v1.Design) -> list[str]:
@@ -101,21 +104,21 @@ def _promise(executor: LocalExecutor, scenario: v1.Scenario, seed: int, design: 
 
 
 def _nsga2(executor: LocalExecutor, instance: Instance, seed: int, deadline: Deadline) -> list[v1.Scheme]:
-    follower, prices = Follower(instance, executor, 0.01, seed), instance.scenario.prices
+    settings = DesignSettings.of(v1.DesignOptions(seed=seed))
+    space = fee_space_of([instance], settings)
+    follower = Follower(space, executor, settings)
     baseline = executor.submit(ProfitSubproblem(instance.scenario, v1.Scheme(), Effort(0.01, seed)), deadline).result()
-    follower.pool.add(instance.fee_vector(v1.Scheme()), baseline.plan)
-    problem = Problem(n_var=len(instance.fee_keys), n_obj=2, xl=prices.min_fee_per_tonne, xu=prices.max_fee_per_tonne)
+    follower.pool.add(space.market, space.rates(space.market), baseline.plan)
+    problem = Problem(n_var=space.size, n_obj=2, xl=space.lowest, xu=space.highest)
     algorithm: Any = NSGA2(pop_size=POPULATION)
     algorithm.setup(problem, seed=seed, termination=("n_gen", 10**6))
     while not deadline.is_reached():
         population = algorithm.ask()
         candidates = follower.solve(population.get("X"), deadline)
-        objectives = np.array(
-            [follower.pool.objectives(candidate) if candidate else UNKNOWN for candidate in candidates]
-        )
+        objectives = np.array([follower.objectives(candidate) if candidate else UNKNOWN for candidate in candidates])
         Evaluator().eval(StaticProblem(problem, F=objectives.clip(max=1e12)), population)
         algorithm.tell(infills=population)
-    return [instance.scheme(candidate.fees) for candidate in follower.pool.front()]
+    return [space.scheme(candidate.values) for candidate in follower.front()]
 
 
 def _afresh(

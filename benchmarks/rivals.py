@@ -26,7 +26,8 @@ def rival_times(name: str, scenario: v1.Scenario, seed: int, seconds: float, gap
     from haulplan_server.carrier.problem import Problem
 
     started, instance = time.monotonic(), Instance(scenario)
-    problem = Problem.of_profit(build_network(instance), instance.fee_vector(v1.Scheme()))
+    network = build_network(instance)
+    problem = Problem.of_profit(network, network.tariff.market)
     proto = formulate(problem, np.arange(len(problem.costs), dtype=np.int32), with_hulls=False).model
     if is_relaxed := name == LP_ALONE:
         proto.variables.integers[:] = [False] * len(proto.variables.ids)

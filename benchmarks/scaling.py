@@ -52,6 +52,7 @@ def predict(scenario: v1.Scenario) -> None:
     stopwatch, started = Stopwatch(), time.monotonic()
     run_task(
         tasks.design(scenario, time_limit=86_400).task,
+        [],
         JobContext(stopwatch, lambda: False, lambda _: None, lambda *_: None),
     )
     total = time.monotonic() - started

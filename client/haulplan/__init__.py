@@ -18,6 +18,8 @@ from haulplan._files.json_files import (
     write_json,
 )
 from haulplan._importing.importer import Imported, import_scenario
+from haulplan._importing.mapping import ImportMapping
+from haulplan._importing.periods import ImportedSeason, import_season
 from haulplan._importing.template import write_workbook
 from haulplan._reporting.export import export
 from haulplan._reporting.report import write_report
@@ -43,6 +45,7 @@ from haulplan.errors import (
     ServerUnavailableError,
     TaskError,
     TransportError,
+    UnrecognisedListError,
 )
 
 __all__ = [
@@ -56,7 +59,9 @@ __all__ = [
     "EmbeddedServer",
     "FileError",
     "HaulplanError",
+    "ImportMapping",
     "Imported",
+    "ImportedSeason",
     "InternalError",
     "InvalidInputError",
     "JobCancelledError",
@@ -71,10 +76,12 @@ __all__ = [
     "TaskError",
     "Tls",
     "TransportError",
+    "UnrecognisedListError",
     "__version__",
     "example",
     "export",
     "import_scenario",
+    "import_season",
     "read_plan",
     "read_result",
     "read_scenario",

@@ -13,6 +13,20 @@ class FileError(HaulplanError):
     """A file cannot be read or written. The message names the place in it, and the cause."""
 
 
+class UnrecognisedListError(FileError):
+    """A list lacks a column, or has a kind of site, that the import cannot place.
+
+    `options` would probably mend that.
+    """
+
+    def __init__(self, seen: str, options: list[str]) -> None:
+        self.seen, self.options = seen, options
+        super().__init__(seen, options)
+
+    def __str__(self) -> str:
+        return f"{self.seen}\nTry: {' '.join(self.options)}"
+
+
 class RoutingError(HaulplanError):
     """The OSRM server gave no usable distances."""
 

@@ -3,7 +3,7 @@
 Times are in seconds. An option left as None takes the server's default.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Generic, Literal, TypeVar
 
@@ -11,11 +11,24 @@ from haulplan import v1
 from haulplan._files.json_files import AnyResult
 from haulplan.errors import InvalidInputError
 
-__all__ = ["Work", "design", "evaluate", "high_point", "plan", "replan", "sweep_fee_range", "sweep_fleet_size"]
+__all__ = [
+    "Work",
+    "design",
+    "design_season",
+    "evaluate",
+    "evaluate_season",
+    "high_point",
+    "plan",
+    "replan",
+    "sweep_fee_range",
+    "sweep_fleet_size",
+]
 
 Result_co = TypeVar("Result_co", bound=AnyResult, covariant=True)
 SolveMethod = Literal["default", "scip"]
 DesignMethod = Literal["default", "paper"]
+Ranges = Mapping[str, tuple[float, float]]
+_POWERTRAINS = {"diesel": v1.Powertrain.POWERTRAIN_DIESEL, "electric": v1.Powertrain.POWERTRAIN_ELECTRIC}
 
 
 @dataclass(frozen=True)
@@ -58,18 +71,23 @@ def replan(
     *,
     at: str,
     out_of_service: Iterable[str] = (),
+    reports: Iterable[v1.TruckReport] = (),
     scheme: v1.Scheme | None = None,
     gap: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     method: SolveMethod = "default",
 ) -> Work[v1.Plan]:
-    """A whole-day plan that keeps what happened before the clock time `at`, and plans the rest anew."""
+    """A whole-day plan that keeps what happened before the clock time `at`, and plans the rest anew.
+
+    `reports` say where trucks really are, for those that are not as planned.
+    """
     task = v1.ReplanTask(
         scenario=scenario,
         plan=plan,
         at=at,
         out_of_service_truck_ids=[out_of_service] if isinstance(out_of_service, str) else out_of_service,
+        truck_reports=reports,
         scheme=scheme,
         options=_solve_options(gap, time_limit, seed, method),
     )
@@ -96,13 +114,22 @@ def design(
     max_subsidy: float | None = None,
     target_reduction: float | None = None,
     fee_step: float | None = None,
+    per_km: Ranges | None = None,
+    per_truck: Ranges | None = None,
+    max_profit_loss: float | None = None,
+    by_powertrain: bool = False,
     gap: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     method: DesignMethod = "default",
     swarm: v1.SwarmOptions | None = None,
 ) -> Work[v1.Design]:
-    """The fees that cut pollution for the least subsidy. `target_reduction` is a fraction."""
+    """The fees that cut pollution on one day for the least subsidy.
+
+    `target_reduction` and `max_profit_loss` are fractions.
+    `per_km` and `per_truck` add charges to design, each with its lowest and highest value: `{"electric": (-3, 0)}`.
+    A key is a powertrain or a fleet's id; write "fleet:diesel" for a fleet that is named like a powertrain.
+    """
     _require_known(method, "paper", seed)
     options = v1.DesignOptions(
         gap=gap,
@@ -113,8 +140,64 @@ def design(
         fee_step=fee_step,
         max_subsidy=max_subsidy,
         target_reduction=target_reduction,
+        per_km=_charge_ranges(per_km),
+        per_truck=_charge_ranges(per_truck),
+        max_profit_loss=max_profit_loss,
+        by_powertrain=by_powertrain,
     )
     return Work(v1.Task(design=v1.DesignTask(scenario=scenario, options=options)))
+
+
+def design_season(
+    days: Iterable[v1.Scenario],
+    *,
+    vary: float | None = None,
+    max_subsidy: float | None = None,
+    target_reduction: float | None = None,
+    fee_step: float | None = None,
+    per_km: Ranges | None = None,
+    per_truck: Ranges | None = None,
+    max_profit_loss: float | None = None,
+    by_powertrain: bool = False,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    swarm: v1.SwarmOptions | None = None,
+) -> Work[v1.Season]:
+    """One scheme for many days, with a forecast. Options are as for `design`, and the budget is a mean per day.
+
+    With `vary`, a season is simulated from one day, whose tonnes and drive times are off by up to that fraction.
+    """
+    options = design(
+        v1.Scenario(),
+        max_subsidy=max_subsidy,
+        target_reduction=target_reduction,
+        fee_step=fee_step,
+        per_km=per_km,
+        per_truck=per_truck,
+        max_profit_loss=max_profit_loss,
+        by_powertrain=by_powertrain,
+        gap=gap,
+        time_limit=time_limit,
+        seed=seed,
+        swarm=swarm,
+    ).task.design.options
+    return Work(v1.Task(design_season=v1.DesignSeasonTask(days=days, options=options, vary=vary)))
+
+
+def evaluate_season(
+    days: Iterable[v1.Scenario],
+    scheme: v1.Scheme,
+    *,
+    vary: float | None = None,
+    gap: float | None = None,
+    time_limit: float | None = None,
+    seed: int = 0,
+    method: SolveMethod = "default",
+) -> Work[v1.Season]:
+    """One scheme against the market fee over many days, with a forecast. `vary` is as for `design_season`."""
+    options = _solve_options(gap, time_limit, seed, method)
+    return Work(v1.Task(evaluate_season=v1.EvaluateSeasonTask(days=days, scheme=scheme, options=options, vary=vary)))
 
 
 def sweep_fee_range(
@@ -139,6 +222,15 @@ def sweep_fleet_size(
     """A design for each size of one fleet. By default 10 to 50 trucks in the electric one."""
     study = v1.FleetSizeStudy(fleet_id=fleet_id, truck_counts=truck_counts)
     return Work(v1.Task(sweep=v1.SweepTask(scenario=scenario, fleet_size=study, options=options)))
+
+
+def _charge_ranges(ranges: Ranges | None) -> list[v1.ChargeRange]:
+    return [
+        v1.ChargeRange(powertrain=_POWERTRAINS[payer], lowest=lowest, highest=highest)
+        if payer in _POWERTRAINS
+        else v1.ChargeRange(fleet_id=payer.removeprefix("fleet:"), lowest=lowest, highest=highest)
+        for payer, (lowest, highest) in (ranges or {}).items()
+    ]
 
 
 def _solve_options(gap: float | None, time_limit: float | None, seed: int, method: SolveMethod) -> v1.SolveOptions:

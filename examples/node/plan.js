@@ -22,13 +22,25 @@ const client = new HaulplanService(address, grpc.credentials.createInsecure(), {
 const metadata = new grpc.Metadata();
 if (process.env.HAULPLAN_TOKEN) metadata.set("authorization", `Bearer ${process.env.HAULPLAN_TOKEN}`);
 
-const scenario = JSON.parse(readFileSync(scenarioFile, "utf8"));
+// A file may spell fields either way, and the loader would drop those in camelCase. Waste types are not fields.
+const snakeCase = (name) => name.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`);
+function respelt(node) {
+  if (Array.isArray(node)) return node.map(respelt);
+  if (node === null || typeof node !== "object") return node;
+  const fields = Object.entries(node).map(([name, value]) => [snakeCase(name), value]);
+  return Object.fromEntries(
+    fields.map(([name, value]) => [name, name === "tonnes_by_waste_type" ? value : respelt(value)]),
+  );
+}
+
+const scenario = respelt(JSON.parse(readFileSync(scenarioFile, "utf8")));
 const task = { plan: { scenario, options: { gap: 0.05, time_limit_seconds: 10 } } };
 try {
   for await (const { event } of client.StreamSolve({ task }, metadata)) {
     if (event.progress?.gap !== undefined) console.log(`gap ${(100 * event.progress.gap).toFixed(2)}%`);
     const plan = event.finished?.result?.plan;
-    if (plan) console.log(`${plan.trucks.length} trucks, profit ${plan.totals.profit.toFixed(2)}`);
+    const trucks = plan?.trucks.length;
+    if (plan) console.log(`${trucks} truck${trucks === 1 ? "" : "s"}, profit ${plan.totals.profit.toFixed(2)}`);
   }
 } catch (error) {
   console.error(error.message);

@@ -69,7 +69,9 @@ def _configure_logging(settings: Settings) -> None:
             structlog.processors.TimeStamper(fmt="iso"),
             # Plain tracebacks: richer ones show local variables, which may hold tokens.
             structlog.processors.format_exc_info,
-            structlog.processors.JSONRenderer() if is_json else structlog.dev.ConsoleRenderer(repr_native_str=True),
+            structlog.processors.JSONRenderer()
+            if is_json
+            else structlog.dev.ConsoleRenderer(colors=sys.stderr.isatty(), repr_native_str=True),
         ],
         wrapper_class=structlog.make_filtering_bound_logger(logging.getLevelNamesMapping()[settings.log_level.upper()]),
         logger_factory=structlog.WriteLoggerFactory(_ForgivingStream()),  # type: ignore[arg-type]

@@ -6,12 +6,12 @@ from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from haulplan import v1
-from tests.support.days import BACKFILL, DEPOT, PROCESSING, PRODUCTION
+from tests.support.days import BACKFILL, CHARGING, DEPOT, PROCESSING, PRODUCTION
 from tests.support.reading import Reading
 
 
 class Tour(NamedTuple):
-    """`loads` has ("from", site, waste) and ("to", site, "") for each load; `slots` has (site, interval)."""
+    """`loads` has ("from", site, waste) and ("to", site, "") for each load; `slots` has (site, interval, limit)."""
 
     profit: float = 0
     pollution: float = 0
@@ -30,10 +30,16 @@ def most_profit(scenario, scheme=None):
     return max((each.profit for each in outcomes(scenario, scheme, lambda tour: -tour.profit)), default=None)
 
 
-def least_pollution(scenario):
-    penalty = scenario.rules.unserved_penalty_per_tonne
+def least_pollution(scenario, most_left=0):
     found = outcomes(scenario, None, lambda tour: tour.pollution)
-    return min((each.pollution + penalty * each.left for each in found), default=None)
+    return min((each.pollution for each in found if each.left <= most_left + 1e-7), default=None)
+
+
+def dirtiest_of_the_best(scenario, scheme=None):
+    """The outcome of the most profitable plan, and of several the one that pollutes most."""
+    found = list(outcomes(scenario, scheme, lambda tour: -tour.profit - 1e-7 * tour.pollution))
+    best = max(each.profit for each in found)
+    return max((each for each in found if each.profit > best - 1e-6), key=lambda each: each.pollution)
 
 
 def outcomes(scenario, scheme, cost):
@@ -59,7 +65,7 @@ def _cheapest_that_fit(day, shares, cost, chosen=(), limit=math.inf):
     for tour in shares[len(chosen)]:
         if others + cost(tour) >= limit - 1e-9:
             break
-        fits = all(taken[slot] < day.sites[slot[0]].trucks_per_interval for slot in tour.slots)
+        fits = all(taken[slot] < slot[2] for slot in tour.slots)
         if fits and (found := _cheapest_that_fit(day, shares, cost, (*chosen, tour), limit)):
             best, limit = found, sum(map(cost, found))
     return best
@@ -74,7 +80,7 @@ def _settle(day, tonnes):
         if site.kind == PRODUCTION:
             for waste, listed in day.listed(site).items():
                 windows.append((listed, tonnes["from", site.id, waste], day.most(listed)))
-                unpaid += max(0, windows[-1][1] - listed) * day.scenario.prices.haulage_per_tonne
+                unpaid += max(0, windows[-1][1] - listed) * day.price(site)
         elif site.kind == BACKFILL:
             windows.append((site.tonnes, tipped, day.most(site.tonnes) if capacity is None else capacity))
         elif site.kind == PROCESSING:
@@ -97,34 +103,80 @@ def _tours_by_loads(day, fleet, cost):
     return [sorted(group.values(), key=cost) for group in groups.values()]
 
 
+class _State(NamedTuple):
+    """Part-tours that agree in all of this have the same future, so only the cheapest goes on."""
+
+    site_id: str
+    ready: int
+    left: int
+    km_left: float
+    waste: str = ""
+    served: int = 0
+    has_rested: bool = False
+    loads: tuple = ()
+    slots: tuple = ()
+
+
 def _tours(day, fleet, cost):
     depot = day.sites[fleet.depot_id] if fleet.depot_id else day.of_kind(DEPOT)[0]
-    waits, has_shift = day.rules.allow_waiting, fleet.HasField("shift")
-    # Part-tours that agree in all of this have the same future, so only the cheapest goes on.
-    frontier = {(depot.id, "", t, t * has_shift, (), ()): Tour(-fleet.fixed_cost) for t in range(day.count)}
+    frontier = {_State(depot.id, t, t, day.range_km(fleet)): Tour() for t in range(day.count)}
     while frontier:
         reached = {}
-        for (site_id, waste, ready, left, _, _), tour in frontier.items():
-            here = day.sites[site_id]
-            starts = range(ready, day.count + 1) if waits and here is not depot else [ready]
-            for there, start in itertools.product(day.sites.values(), starts):
-                leg = day.leg(here, there)
-                if not leg or not day.takes(there, waste) or fleet.id not in (there.allowed_fleet_ids or [fleet.id]):
-                    continue
-                due = start + day.drive(here.id, there.id, start)[0]
-                profit, pollution = day.figures(fleet, here, there, start, waste)
-                loads = (("from", here.id, waste), ("to", there.id, "")) * (leg == "loaded")
-                driven = Tour(
-                    tour.profit + profit, tour.pollution + pollution, tuple(sorted(tour.loads + loads)), tour.slots
-                )
-                if there.kind == DEPOT:
-                    if there is depot and (not has_shift or day.covers(fleet.shift, left * day.step, due * day.step)):
-                        yield driven
-                    continue
-                for arrival in range(due, day.count) if waits or here is depot else [due]:
-                    for aboard in day.listed(there) if there.kind == PRODUCTION else [""]:
-                        if day.is_open(there.id, arrival):
-                            served = driven._replace(slots=(*tour.slots, (there.id, arrival)))
-                            state = (there.id, aboard, arrival + 1, left, served.loads, served.slots)
-                            reached[state] = min(served, reached.get(state, served), key=cost)
+        for state, tour in frontier.items():
+            for there, due, km_left, driven in _drives(day, fleet, state, tour):
+                if there is depot and _is_lawful_day(day, fleet, state, due):
+                    yield driven
+                elif there.kind != DEPOT:
+                    for after, stopped in _stops(day, fleet, state._replace(km_left=km_left), there, due, driven):
+                        reached[after] = min(stopped, reached.get(after, stopped), key=cost)
         frontier = reached
+
+
+def _drives(day, fleet, state, tour):
+    here = day.sites[state.site_id]
+    last_start = max(day.count, state.ready) if day.rules.allow_waiting and here.kind != DEPOT else state.ready
+    for there, start in itertools.product(day.sites.values(), range(state.ready, last_start + 1)):
+        leg = day.leg(here, there)
+        if leg and day.takes(there, state.waste) and fleet.id in (there.allowed_fleet_ids or [fleet.id]):
+            profit, pollution = day.figures(fleet, here, there, start, state.waste)
+            profit -= day.wage(fleet, start - state.ready)
+            loads = tuple(
+                sorted(tour.loads + (("from", here.id, state.waste), ("to", there.id, "")) * (leg == "loaded"))
+            )
+            if (km_left := state.km_left - day.roads[here.id, there.id]) > -1e-9:
+                due = start + day.drive(here.id, there.id, start)[0]
+                yield there, due, km_left, Tour(tour.profit + profit, tour.pollution + pollution, loads, tour.slots)
+
+
+def _stops(day, fleet, state, there, due, tour):
+    opens, closes, length = day.break_span(fleet)
+    is_first = day.sites[state.site_id].kind == DEPOT
+    # Where waiting is barred, a truck may be early for its first stop only if leaving later would make it late.
+    latest = state.ready + day.drive(state.site_id, there.id, state.ready + 1)[0] if is_first else due
+    for arrival in range(due, day.count if day.rules.allow_waiting else latest + 1):
+        served = arrival + day.service(there)
+        may_rest = length and not state.has_rested and opens <= served * day.step <= closes - length * day.step
+        most_charge = day.count - served if there.chargers and day.range_km(fleet) < math.inf else 0
+        for charge, pause in itertools.product(range(there.kind == CHARGING, most_charge + 1), {0, length * may_rest}):
+            if not all(day.is_open(there.id, t) for t in range(arrival, served + charge)):
+                continue
+            slots = [(there.id, t, there.trucks_per_interval, "bay") for t in range(arrival, served)]
+            slots += [(there.id, t, there.chargers, "charger") for t in range(served, served + charge)]
+            ready = served + max(charge, pause)
+            km_left = min(state.km_left + charge * there.charge_km_per_hour * day.step / 60, day.range_km(fleet))
+            stopped = tour._replace(profit=tour.profit - day.wage(fleet, ready - due), slots=(*tour.slots, *slots))
+            left = state.left if length or fleet.HasField("shift") else 0
+            for waste in day.listed(there) if there.kind == PRODUCTION else [""]:
+                rested = state.has_rested or bool(pause)
+                yield (
+                    _State(there.id, ready, left, km_left, waste, served, rested, stopped.loads, stopped.slots),
+                    stopped,
+                )
+
+
+def _is_lawful_day(day, fleet, state, home):
+    opens, closes, length = day.break_span(fleet)
+    owes_break = length and not state.has_rested and state.left * day.step < opens and state.served * day.step > closes
+    return not owes_break and (
+        not fleet.HasField("shift") or day.covers(fleet.shift, state.left * day.step, home * day.step)
+    )

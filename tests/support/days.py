@@ -6,8 +6,9 @@ from haulplan import v1
 
 DEPOT, PRODUCTION = v1.SiteKind.SITE_KIND_DEPOT, v1.SiteKind.SITE_KIND_PRODUCTION
 BACKFILL, PROCESSING = v1.SiteKind.SITE_KIND_BACKFILL, v1.SiteKind.SITE_KIND_PROCESSING
+CHARGING = v1.SiteKind.SITE_KIND_CHARGING
 DIESEL, ELECTRIC = v1.Powertrain.POWERTRAIN_DIESEL, v1.Powertrain.POWERTRAIN_ELECTRIC
-KINDS = {"Y": DEPOT, "S": PRODUCTION, "D": BACKFILL, "P": PROCESSING}
+KINDS = {"Y": DEPOT, "S": PRODUCTION, "D": BACKFILL, "P": PROCESSING, "C": CHARGING}
 
 
 def fleet(id="diesel", trucks=1, **fields):
@@ -30,7 +31,7 @@ def day(sites, fleets=None, intervals=12, km=None, **rules):
     )
     sites, km = {"Y": {}} | sites, km or {}
     for name, fields in sites.items():
-        bays = {} if name[0] == "Y" else {"trucks_per_interval": 1}
+        bays = {} if name[0] in "YC" else {"trucks_per_interval": 1}
         scenario.sites.add(id=name, kind=KINDS[name[0]], **bays | fields)
         distances = [km.get((name, to), km.get((to, name), 5 * (name != to))) for to in sites]
         scenario.travel.rows.add(from_site_id=name, distances_km=distances)
@@ -134,3 +135,69 @@ def random_day(seed, intervals=7):
         origin, destination = random.choice(names, 2, replace=False)
         scenario.travel.unreachable.add(from_site_id=origin, to_site_id=destination)
     return scenario
+
+
+def random_real_day(seed, intervals=8):
+    """A random day with range, chargers, breaks, stop times, drive times and contracts drawn on top."""
+    scenario, random = random_day(seed, intervals), np.random.default_rng([seed, 1])
+    hours, minutes = map(int, scenario.horizon.start.split(":"))
+
+    def maybe(chance):
+        return random.random() < chance
+
+    def clock(first, last):
+        return clock_time(60 * hours + minutes + 5 * int(random.integers(first, last + 1)))
+
+    def amount(least, most):
+        return round(random.uniform(least, most), int(random.integers(3)))
+
+    rows = scenario.travel.rows
+    if maybe(0.3):
+        scenario.sites.add(id="C", kind=CHARGING, chargers=1, charge_km_per_hour=amount(20, 150))
+        rows.add(from_site_id="C", distances_km=random.choice([0, 1, 3], len(rows)))
+        for row in rows:
+            row.distances_km.append(random.choice([0, 1, 3]) * (row.from_site_id != "C"))
+    is_timed, is_uneven = maybe(0.3), maybe(0.5)
+    for row in rows:
+        row.distances_km[:] = [round(km * random.uniform(0.7, 1), 2) if is_uneven else km for km in row.distances_km]
+        row.minutes.extend([amount(1, 14) if km or maybe(0.2) else 0 for km in row.distances_km] * is_timed)
+
+    scenario.rules.enforce_range = maybe(0.75)
+    for each in scenario.fleets:
+        if each.powertrain == ELECTRIC or maybe(0.1):
+            each.range_km, each.fixed_cost = amount(4, 14), amount(0, 60)
+        if maybe(0.5):
+            each.driver_break.MergeFrom(
+                v1.DriverBreak(minutes=random.choice([5, 10, 20]), start=clock(1, 5), end=clock(6, 12))
+            )
+        if maybe(0.5):
+            each.cost_per_km, each.cost_per_paid_hour, each.pollution_per_km = (
+                amount(0, 3),
+                amount(0, 60),
+                amount(0, 0.3),
+            )
+        each.truck_ids.extend([f"plate {each.id}"] * maybe(0.3))
+    for place in scenario.sites:
+        if place.kind in (PRODUCTION, BACKFILL, PROCESSING):
+            place.service_minutes = random.choice([0, 10, 15], p=[0.7, 0.15, 0.15])
+            if maybe(0.3):
+                place.chargers, place.charge_km_per_hour = 1, amount(10, 60)
+        if place.kind in (PRODUCTION, PROCESSING) and maybe(0.3):
+            place.haulage_per_tonne = amount(10, 40)
+        if place.kind in (BACKFILL, PROCESSING) and maybe(0.3):
+            place.market_fee_per_tonne = amount(0, 9)
+    names = [place.id for place in scenario.sites]
+    for pair in sorted({tuple(random.choice(names, 2, replace=False)) for _ in range(random.integers(5))}):
+        price = amount(10, 50) if maybe(0.5) else None
+        scenario.prices.lanes.add(from_site_id=pair[0], to_site_id=pair[1], haulage_per_tonne=price, toll=amount(0, 30))
+    if maybe(0.4):
+        scenario.rules.unserved_penalty_per_tonne = amount(0, 20)
+    return scenario
+
+
+def random_scheme(seed):
+    """Fees by fleet and by powertrain, and charges by the kilometre and the truck, for a random day."""
+    fees = [v1.Fee(site_id="P1", fleet_id="electric", fee_per_tonne=seed % 11 - 5)] * (seed % 2)
+    fees += [v1.Fee(site_id="P1", powertrain=(DIESEL, ELECTRIC)[seed % 2], fee_per_tonne=seed % 7)] * (seed % 3 == 0)
+    charges = [v1.FleetCharge(powertrain=ELECTRIC, per_km=seed % 4 - 3, per_truck=seed % 30 - 10)] * (seed % 5 < 2)
+    return v1.Scheme(fees=fees, fleet_charges=charges)

@@ -3,7 +3,7 @@
 import math
 from functools import cache
 
-from tests.support.days import BACKFILL, DEPOT, DIESEL, PROCESSING, PRODUCTION
+from tests.support.days import BACKFILL, CHARGING, DEPOT, DIESEL, PROCESSING, PRODUCTION
 
 
 def minute(clock):
@@ -23,6 +23,12 @@ class Reading:
             for row in scenario.travel.rows
             for to, km in zip(self.sites, row.distances_km, strict=True)
         }
+        self.times = {
+            (row.from_site_id, to): minutes
+            for row in scenario.travel.rows
+            for to, minutes in zip(self.sites, row.minutes, strict=False)
+        }
+        self.lanes = {(lane.from_site_id, lane.to_site_id): lane for lane in scenario.prices.lanes}
         for pair in scenario.travel.unreachable:
             self.roads.pop((pair.from_site_id, pair.to_site_id), None)
         self.drive, self.is_open = cache(self.drive), cache(self.is_open)
@@ -52,7 +58,7 @@ class Reading:
     def leg(self, here, there):
         """Loaded, empty, or None where no truck goes."""
         kinds = here.kind, there.kind
-        if (here.id, there.id) not in self.roads or here.kind == there.kind:
+        if (here.id, there.id) not in self.roads or here.kind == there.kind or kinds == (DEPOT, CHARGING):
             return None
         if here.kind == PRODUCTION:
             return "loaded" if there.kind in (BACKFILL, PROCESSING) else None
@@ -69,33 +75,65 @@ class Reading:
         hours, minutes = self.sites[site_id].opening_hours, range(interval * self.step, (interval + 1) * self.step)
         return interval < self.count and all(not hours or any(self.covers(h, m, m + 1) for h in hours) for m in minutes)
 
+    def service(self, site):
+        return 0 if site.kind == CHARGING else max(1, math.ceil(site.service_minutes / self.step))
+
+    def range_km(self, fleet):
+        return fleet.range_km if self.rules.enforce_range and fleet.range_km else math.inf
+
+    def break_span(self, fleet):
+        """Its start and end in minutes of the horizon, and the intervals that it takes: 0 if there is none."""
+        rule = fleet.driver_break
+        start = (minute(rule.start) - self.dawn) % 1440
+        return start, start + (minute(rule.end) - minute(rule.start)) % 1440, math.ceil(rule.minutes / self.step)
+
     def drive(self, origin, destination, start):
         """Intervals taken, and the drive minute by minute as (km, km/h)."""
-        travel, left, now, parts = self.scenario.travel, self.roads[origin, destination], start * self.step, []
+        travel, km, now, parts = self.scenario.travel, self.roads[origin, destination], start * self.step, []
+        whole = left = self.times.get((origin, destination), km / travel.speed_kmh * 60)
         while left > 1e-9:
             speed = next((p.speed_kmh for p in travel.speed_periods if self.covers(p, now, now + 1)), travel.speed_kmh)
-            parts.append((min(left, speed / 60), speed))
-            left, now = left - speed / 60, now + 1
+            done = speed / travel.speed_kmh
+            parts.append((km * min(left, done) / whole, 60 * km * done / whole))
+            left, now = left - done, now + 1
         return -(-len(parts) // self.step), parts
 
+    def posted(self, entries, fleet):
+        return [e for e in entries if e.fleet_id == fleet.id] + [e for e in entries if e.powertrain == fleet.powertrain]
+
     def fee(self, site, fleet, waste):
-        posted = {
-            f.waste_type: f.fee_per_tonne for f in self.scheme.fees if (f.site_id, f.fleet_id) == (site.id, fleet.id)
-        }
-        return posted.get(waste, posted.get("", self.scenario.prices.market_fee_per_tonne))
+        fees = self.posted([fee for fee in self.scheme.fees if fee.site_id == site.id], fleet)
+        fees = [fee.fee_per_tonne for wanted in (waste, "") for fee in fees if fee.waste_type == wanted]
+        return fees[0] if fees else first_stated("market_fee_per_tonne", site, self.scenario.prices)
+
+    def price(self, here, there=None):
+        lane = self.lanes.get((here.id, there and there.id))
+        return first_stated("haulage_per_tonne", *[lane] * (lane is not None), here, self.scenario.prices)
+
+    def wage(self, fleet, intervals):
+        return fleet.cost_per_paid_hour * intervals * self.step / 60
 
     def figures(self, fleet, here, there, start, waste):
         """Profit and pollution of one drive, with the stop that it reaches."""
         intervals, parts = self.drive(here.id, there.id, start)
-        tonnes = fleet.payload_tonnes if self.leg(here, there) == "loaded" else 0
-        profit, pollution = tonnes * self.scenario.prices.haulage_per_tonne, tonnes * there.pollution_per_tonne
-        if there.kind == PROCESSING:
-            profit -= tonnes * self.fee(there, fleet, waste)
+        km, tonnes = self.roads[here.id, there.id], fleet.payload_tonnes if self.leg(here, there) == "loaded" else 0
+        tipping = self.fee(there, fleet, waste) if there.kind == PROCESSING else there.market_fee_per_tonne
+        profit, pollution = tonnes * (self.price(here, there) - tipping), tonnes * there.pollution_per_tonne
+        charges = self.posted(self.scheme.fleet_charges, fleet)[:1]
+        if here.kind == DEPOT:
+            profit -= fleet.fixed_cost + sum(charge.per_truck for charge in charges)
         if not (self.rules.ignore_depot_legs and DEPOT in (here.kind, there.kind)):
-            profit -= fleet.cost_per_driving_hour * intervals * self.step / 60
-            if fleet.powertrain == DIESEL:
-                pollution += sum(km * litres_per_km(speed, fleet.empty_tonnes + tonnes) for km, speed in parts)
+            profit -= fleet.cost_per_driving_hour * intervals * self.step / 60 + self.wage(fleet, intervals)
+            profit -= km * (fleet.cost_per_km + sum(charge.per_km for charge in charges))
+            profit -= self.lanes[here.id, there.id].toll if (here.id, there.id) in self.lanes else 0
+            pollution += km * fleet.pollution_per_km
+            if fleet.powertrain == DIESEL and km:
+                pollution += sum(part * litres_per_km(speed, fleet.empty_tonnes + tonnes) for part, speed in parts)
         return profit, pollution
+
+
+def first_stated(name, *messages):
+    return next((getattr(each, name) for each in messages[:-1] if each.HasField(name)), getattr(messages[-1], name))
 
 
 def litres_per_km(kmh, tonnes):

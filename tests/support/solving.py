@@ -6,6 +6,7 @@ from haulplan import v1
 from haulplan_server.carrier.interface import ignore_progress
 from haulplan_server.errors import TaskError
 from haulplan_server.execution.solving import solve_subproblem
+from haulplan_server.jobs.admission import admit
 from haulplan_server.jobs.tasks import run_task
 from haulplan_server.subsidy.context import JobContext
 
@@ -22,12 +23,18 @@ class Inline:
         return future
 
 
+def run(work):
+    """The result. Raises the server's TaskError."""
+    context = JobContext(Inline(), lambda: False, lambda _: None, lambda *_: None)
+    result = run_task(work.task, admit(work.task), context)
+    return getattr(result, result.WhichOneof("kind"))
+
+
 def solve(work):
     """The result, or None if it is proven that there is no plan."""
     try:
-        result = run_task(work.task, JobContext(Inline(), lambda: False, lambda _: None, lambda *_: None))
+        return run(work)
     except TaskError as error:
         if error.failure.kind == v1.FailureKind.FAILURE_KIND_NO_PLAN_EXISTS:
             return None
         raise
-    return getattr(result, result.WhichOneof("kind"))

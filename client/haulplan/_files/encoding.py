@@ -17,6 +17,21 @@ _MARKS = (
 # Western words have an accent here and there. Another script read as Western has nothing else.
 _ACCENT_RUN = re.compile(r"[^\x00-\x7f]{4}")
 _LONE_CHARACTER = re.compile(r"(?<=[a-z])[^\x00-\x7f](?![^\x00-\x7f])|(?<![^\x00-\x7f])[^\x00-\x7f](?=[a-z])")
+_FOREIGN_CELL = re.compile(rb'[^,;\t\r\n"]*[\x80-\xff][^,;\t\r\n"]*')
+# The code pages that offices use. The detector knows many more, and on a few words would pick those too.
+_CODE_PAGES = {
+    "gb18030": "GB18030",
+    "big5hkscs": "Big5",
+    "cp949": "CP949",
+    "cp932": "Shift_JIS",
+    "cp1251": "Windows-1251",
+    "koi8-r": "KOI8-R",
+    "cp866": "CP866",
+    "cp1253": "Windows-1253",
+    "cp1252": "Windows-1252",
+}
+# The detector is believed from this confidence on, and where no other code page has half as much.
+SURE = 0.15
 
 
 class Decoded(NamedTuple):
@@ -48,24 +63,30 @@ def decode(data: bytes, source: Path, encoding: str | None = None) -> Decoded:
 
 
 def _guess(data: bytes, source: Path) -> Decoded:
+    """The detector sees only the cells that are not ASCII, which the rest would drown."""
+    import chardet  # Slow to import.
+
+    cells = b" ".join(dict.fromkeys(_FOREIGN_CELL.findall(data[:200_000])))
+    scores = {
+        name: found["confidence"]
+        for found in chardet.detect_all(cells, ignore_threshold=True, include_encodings=_CODE_PAGES, compat_names=False)
+        if (name := found["encoding"]) in _CODE_PAGES and _try(data, name) is not None
+    }
+    (best, confidence), (_, rival) = [*sorted(scores.items(), key=lambda item: -item[1]), ("", 0), ("", 0)][:2]
     western, chinese = (_try(data, name) for name in ("cp1252", "gb18030"))
     if western is not None and _ACCENT_RUN.search(western):
         western = None
-    if chinese is not None:
+    if chinese is not None and best == "gb18030":
         wide = [character for character in chinese if not character.isascii()]
         rare = sum(not character.encode("gb2312", errors="ignore") for character in wide)
         if rare + len(_LONE_CHARACTER.findall(chinese)) * (western is not None) < len(wide) / 2:
             return Decoded(chinese, "GB18030")
-    if western is not None:
+    if western is not None and (best == "cp1252" or confidence < SURE / 2):
         return Decoded(western, "Windows-1252")
-
-    import charset_normalizer
-
-    likely = charset_normalizer.from_bytes(data).best()
-    hint = f" It may be {likely.encoding}." if likely else ""
-    raise FileError(
-        f"{source} is not in UTF-8, UTF-16, GB18030 or Windows-1252.{hint} Save it as UTF-8, or name its encoding."
-    )
+    if confidence >= max(SURE, 2 * rival):
+        return Decoded(data.decode(best), _CODE_PAGES[best])
+    hint = f" It may be {_CODE_PAGES[best]}." if best else ""
+    raise FileError(f"{source} is not UTF-8.{hint} Save it as UTF-8, or name its encoding with --encoding.")
 
 
 def _try(data: bytes, encoding: str) -> str | None:

@@ -14,10 +14,12 @@ from haulplan._files.encoding import decode
 from haulplan._files.json_parsing import load_object, parse
 from haulplan.errors import FileError
 
-AnyResult = v1.Plan | v1.Design | v1.Evaluation | v1.Sweep
+AnyResult = v1.Plan | v1.Design | v1.Evaluation | v1.Sweep | v1.Season
 
 # A file is known by a field that only its message has.
 _TELLTALES: dict[str, type[AnyResult]] = {
+    "day_count": v1.Season,
+    "dayCount": v1.Season,
     "recommended": v1.Design,
     "outcome": v1.Evaluation,
     "rows": v1.Sweep,
@@ -35,11 +37,12 @@ def read_scenario(path: FilePath) -> v1.Scenario:
 
 
 def read_scheme(path: FilePath) -> v1.Scheme:
-    """From a scheme file; or a design's recommended fees, or those of a plan or an evaluation."""
+    """From a scheme file; or a design's or a season's recommended fees, or those of a plan or an evaluation."""
     document = _load(path)
     if _result_type(document) is None:
         return parse(document, v1.Scheme(), Path(path))
-    return _featured(_result(document, path), path).scheme
+    result = _result(document, path)
+    return result.recommended.scheme if isinstance(result, v1.Season) else _featured(result, path).scheme
 
 
 def read_plan(path: FilePath) -> v1.Plan:
@@ -48,7 +51,7 @@ def read_plan(path: FilePath) -> v1.Plan:
 
 
 def read_result(path: FilePath) -> AnyResult:
-    """A plan, design, evaluation or sweep, whichever the file holds."""
+    """A plan, design, evaluation, sweep or season, whichever the file holds."""
     return _result(_load(path), path)
 
 
@@ -75,8 +78,8 @@ def unwrap(result: v1.Result) -> AnyResult:
 
 
 def featured_plan(result: AnyResult) -> v1.Plan | None:
-    """The plan that a result is about, with its scenario and scheme. A sweep has none."""
-    if isinstance(result, v1.Sweep):
+    """The plan that a result is about, with its scenario and scheme. A sweep or a season has none."""
+    if isinstance(result, v1.Sweep | v1.Season):
         return None
     if isinstance(result, v1.Plan):
         return result
@@ -88,6 +91,8 @@ def featured_plan(result: AnyResult) -> v1.Plan | None:
 
 def _featured(result: AnyResult, path: FilePath) -> v1.Plan:
     if (plan := featured_plan(result)) is None:
+        if isinstance(result, v1.Season):
+            raise FileError(f"{path} is a season, which keeps no plans. Plan one of its days with --fees {path}.")
         raise FileError(f"{path} is a sweep, which has a plan and fees for each of its cases.")
     return plan
 
@@ -110,7 +115,7 @@ def _result_type(document: dict[str, Any]) -> type[AnyResult] | None:
 
 def _result(document: dict[str, Any], path: FilePath) -> AnyResult:
     if (kind := _result_type(document)) is None:
-        raise FileError(f"{path} is not a plan, design, evaluation or sweep.")
+        raise FileError(f"{path} is not a plan, design, evaluation, sweep or season.")
     return parse(document, kind(), Path(path))
 
 

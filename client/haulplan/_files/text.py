@@ -14,3 +14,8 @@ def printable(text: str) -> str:
 def some(names: list[str], most: int = 6) -> str:
     """The first few names, and a count of the rest."""
     return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 truck" or "2 trucks"."""
+    return f"{count:,} {noun}{'s' * (count != 1)}"

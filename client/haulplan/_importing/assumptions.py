@@ -6,7 +6,7 @@ from statistics import median_low
 from haulplan import v1
 from haulplan._files.text import some
 from haulplan._importing import defaults
-from haulplan._importing.entities import Fields
+from haulplan._importing.record import Fields
 
 Kind = v1.SiteKind
 
@@ -46,14 +46,16 @@ class Assumptions:
                     site[field.name] = value
                     self.filled[f"{field.name} as in {self.source}"].append(site["id"])
             return site
-        if kind != Kind.SITE_KIND_DEPOT:
+        if kind in defaults.BAYS:
             bays = median_low([each.trucks_per_interval for each in alike] or [defaults.BAYS[kind]])
             self._assume(site, "trucks_per_interval", bays)
         if kind == Kind.SITE_KIND_PROCESSING:
             dirt = median_low([each.pollution_per_tonne for each in alike] or [defaults.POLLUTION_PER_TONNE])
             self._assume(site, "pollution_per_tonne", dirt)
-        elif kind != Kind.SITE_KIND_DEPOT and not site.keys() & {"tonnes_by_waste_type", "capacity_tonnes"}:
+        elif kind in defaults.BAYS and not site.keys() & {"tonnes_by_waste_type", "capacity_tonnes"}:
             self._assume(site, "tonnes", 0)
+        if kind == Kind.SITE_KIND_CHARGING:
+            self._assume(site, "chargers", 1)
         return site
 
     def complete_fleet(self, fleet: Fields) -> Fields:
@@ -62,10 +64,13 @@ class Assumptions:
             f for f in (*self.model.fleets, *defaults.paper_scenario().fleets) if f.powertrain == fleet["powertrain"]
         ]
         model = next((each for each in alike if each.id == fleet["id"]), alike[0])
+        # A fleet that is costed by the kilometre or the paid hour must not be charged for its driving twice.
+        if fleet.keys() & {"cost_per_km", "cost_per_paid_hour"}:
+            self._assume(fleet, "cost_per_driving_hour", 0)
         for name in ("truck_count", "payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour"):
             self._assume(fleet, name, getattr(model, name))
         for field, value in model.ListFields() if model.id == fleet["id"] else ():
-            if field.name not in fleet:
+            if field.name not in fleet and not (field.name == "truck_ids" and len(value) > fleet["truck_count"]):
                 fleet[field.name] = value
                 self.filled[f"{field.name} as in {self.source}"].append(fleet["id"])
         return fleet

@@ -1,15 +1,23 @@
-"""Road distances from a labelled matrix or from-to rows, matched to sites by id."""
+"""Distances, drive times and lanes, from a labelled matrix or from-to rows, matched to sites by id."""
 
-from collections.abc import Iterator, Mapping
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
 
 from haulplan import v1
-from haulplan._importing.sheets import Sheet
-from haulplan._importing.table import ROWS_SEARCHED_FOR_HEADER, Column, Record, Table, as_text, split_unit
-from haulplan._importing.vocabulary import DISTANCE_COLUMNS, NO_ROAD, UNITS, plain
+from haulplan._importing import advice
+from haulplan._importing.headings import Column, is_unit, split_unit
+from haulplan._importing.mapping import ImportMapping
+from haulplan._importing.record import Record
+from haulplan._importing.sheets import Sheet, as_text
+from haulplan._importing.table import ROWS_SEARCHED_FOR_HEADER, Table
+from haulplan._importing.vocabulary import DISTANCE_COLUMNS, NO_ROAD, plain
 from haulplan.errors import FileError
 
-# Kilometres by pair of site ids; None where there is no road.
+# Kilometres or minutes by pair of site ids; None where there is no road.
 Roads = dict[tuple[str, str], float | None]
+EARTH_RADIUS_KM = 6371.0088
+_FIELDS = {"km": ("km", "metres"), "minutes": ("minutes",)}
 
 
 class SiteIds:
@@ -30,60 +38,140 @@ def _loose(label: str) -> str:
     return (label.lstrip("0") or "0") if label.isdigit() else label.casefold()
 
 
-def distance_table(sheets: list[Sheet], sites: SiteIds) -> Table | None:
-    """From-to rows, or else a matrix headed by site ids."""
-    if table := Table.find(sheets, DISTANCE_COLUMNS, [["from"], ["to"], ["km", "metres"]]):
+def road_table(sheets: Sequence[Sheet], measure: str, sites: SiteIds, mapping: ImportMapping) -> Table | None:
+    """Kilometres or minutes: from-to rows, or else a matrix headed by site ids."""
+    if table := Table.find(sheets, DISTANCE_COLUMNS, [["from"], ["to"], _FIELDS[measure]], mapping):
         return table
     for sheet in sheets:
         for number, row in enumerate(sheet.rows[:ROWS_SEARCHED_FOR_HEADER]):
             labels = [as_text(cell) for cell in row]
             found = [index for index, label in enumerate(labels) if sites.find(label)]
-            if 2 <= len(found) < len(labels):
-                return _matrix(sheet, number, labels, found, sites)
+            if 2 <= len(found) < len(labels) and (table := _matrix(sheet, number, found, measure, sites, mapping)):
+                return table
     return None
 
 
-def _matrix(sheet: Sheet, number: int, labels: list[str], found: list[int], sites: SiteIds) -> Table:
-    below = sheet.rows[number + 1 :]
-    others = [index for index in range(len(labels)) if index not in found]
-    corner = max(others, key=lambda i: sum(bool(sites.find(as_text(row[i]))) for row in below if len(row) > i))
+def no_road_table(sheets: Sequence[Sheet], measure: str, label: str, mapping: ImportMapping) -> FileError:
+    """The error for a file in which `road_table` finds nothing."""
+    table = Table.likeliest(sheets, DISTANCE_COLUMNS, mapping)
+    fields = table.columns.keys() if table else set()
+    missing = [end for end in ("from", "to") if end not in fields] or [measure]
+    problem = (
+        f"{label}: No {' and '.join(missing)} column{'s were' if len(missing) > 1 else ' was'} found, nor a "
+        "header of site ids."
+    )
+    if table is None:
+        return FileError(problem)
+    missing += [measure] * (measure not in missing and not fields & set(_FIELDS[measure]))
+    return advice.unrecognised(
+        [problem], [table], [option for field in missing for option in advice.column_options(table, field)]
+    )
+
+
+def _matrix(
+    sheet: Sheet, number: int, found: list[int], measure: str, sites: SiteIds, mapping: ImportMapping
+) -> Table | None:
+    """None unless another column has site ids too, and the headed ones do not."""
+    labels, below = [as_text(cell) for cell in sheet.rows[number]], sheet.rows[number + 1 :]
+
+    def ids_in(index: int) -> int:
+        return sum(bool(sites.find(as_text(row[index]))) for row in below if len(row) > index)
+
+    corner = max((index for index in range(len(labels)) if index not in found), key=ids_in)
+    if ids_in(corner) <= min(map(ids_in, found)) and ids_in(corner) < max(len(below), 1):
+        return None
     stem, unit = split_unit(labels[corner])
-    scale = UNITS.get(plain(unit or stem), 1.0)
-    columns = {"from": Column(corner, labels[corner] or "from")}
+    unit = mapping.units.get(measure) or unit or stem * is_unit(stem)
+    # A corner such as "to \ from" names the rows first.
+    ends = [DISTANCE_COLUMNS.get(plain(part)) for part in re.split(r"[\\/|]", stem)]
+    row_end = "to" if ends[0] == "to" else "from"
+    columns = [Column(corner, labels[corner] or row_end, row_end)]
     for index in found:
-        if (name := f"to:{sites.find(labels[index])}") in columns:
+        field = f"{measure}:{sites.find(labels[index])}"
+        if any(column.field == field for column in columns):
             raise FileError(f'{sheet.label}, row {number + 1}: "{labels[index]}" heads two columns.')
-        columns[name] = Column(index, labels[index], scale)
+        columns.append(Column(index, labels[index], field, unit))
     return Table(sheet, number, columns)
 
 
-def read_roads(table: Table, sites: SiteIds, notes: list[str]) -> Roads:
+def read_roads(table: Table, measure: str, sites: SiteIds, notes: list[str]) -> Roads:
     """A pair given in one direction serves for both."""
     roads: Roads = {}
     strangers: dict[str, None] = {}
-    for record, column, labels in _entries(table):
+    what = "distance" if measure == "km" else "drive time"
+    for record, field, labels in _entries(table, measure):
         origin, destination = map(sites.find, labels)
         if origin is None or destination is None:
             strangers[labels[origin is not None]] = None
-        elif (is_closed := record.text(column).casefold() in NO_ROAD) or record.has(column):
-            km = None if is_closed else round((record.number_in(column) or 0) * (0.001 if column == "metres" else 1), 9)
-            if roads.setdefault((origin, destination), km) != km:
-                raise record.error(column, f"Gives a second distance from {origin} to {destination}.")
+        elif (is_closed := record.text(field).casefold() in NO_ROAD) or record.has(field):
+            amount = None if is_closed else record.number_in(field)
+            if roads.setdefault((origin, destination), amount) != amount:
+                raise record.error(field, f"Gives a second {what} from {origin} to {destination}.")
     if strangers:
-        notes.append(f"Distances for {', '.join(list(strangers)[:5])} are not needed: the sites do not include them.")
+        notes.append(f"The {what}s for {', '.join(list(strangers)[:5])} are not needed: the sites do not include them.")
 
     missing = [(a, b) for a in sites.ids for b in sites.ids if a != b and (a, b) not in roads]
     if mirrored := {(a, b): roads[b, a] for a, b in missing if (b, a) in roads}:
-        notes.append(f"{len(mirrored)} distances are the same as in the other direction.")
+        notes.append(f"Where only one direction has a {what}, the other has the same: {len(mirrored)} in all.")
     return roads | mirrored
 
 
-def _entries(table: Table) -> Iterator[tuple[Record, str, tuple[str, str]]]:
+def _entries(table: Table, measure: str) -> Iterator[tuple[Record, str, tuple[str, str]]]:
+    is_matrix = any(":" in field for field in table.columns)
     for record in table.records():
-        if "to" in table.columns:
-            yield record, "km" if "km" in table.columns else "metres", (record.text("from"), record.text("to"))
-        else:
-            yield from ((record, name, (record.text("from"), name[3:])) for name in table.columns if name != "from")
+        if not is_matrix:
+            field = next(field for field in _FIELDS[measure] if field in table.columns)
+            yield record, field, (record.text("from"), record.text("to"))
+        for field in table.columns if is_matrix else ():
+            if other := field.partition(":")[2]:
+                yield (
+                    record,
+                    field,
+                    (other, record.text("to")) if "to" in table.columns else (record.text("from"), other),
+                )
+
+
+def read_lanes(table: Table, sites: SiteIds, notes: list[str]) -> list[v1.Lane]:
+    """Each for one direction. Those of sites that are not in today's list are left out."""
+    lanes: dict[tuple[str, str], v1.Lane] = {}
+    for record in table.records():
+        origin, destination = (sites.find(record.text(end)) for end in ("from", "to"))
+        if origin is None or destination is None:
+            stranger = record.text("to" if origin else "from")
+            notes.append(f'The lane in {record.place} is left out: the sites do not include "{stranger}".')
+            continue
+        price, toll = record.number_in("haulage_per_tonne"), record.number_in("toll") or 0
+        lane = v1.Lane(from_site_id=origin, to_site_id=destination, haulage_per_tonne=price, toll=toll)
+        if lanes.setdefault((origin, destination), lane) != lane:
+            raise record.error("to", f"Gives a second lane from {origin} to {destination}.")
+    return list(lanes.values())
+
+
+def straight_km(a: v1.Location, b: v1.Location) -> float:
+    """As the crow flies."""
+    north, east = math.radians(b.latitude - a.latitude), math.radians(b.longitude - a.longitude)
+    narrowing = math.cos(math.radians(a.latitude)) * math.cos(math.radians(b.latitude))
+    return (
+        2
+        * EARTH_RADIUS_KM
+        * math.asin(min(1, math.sqrt(math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2)))
+    )
+
+
+def set_minutes(scenario: v1.Scenario, times: Mapping[tuple[str, str], float | None], notes: list[str]) -> None:
+    """For a scenario with distances. A road with no time is driven at the usual speed."""
+    travel, untimed = scenario.travel, 0
+    closed = {(pair.from_site_id, pair.to_site_id) for pair in travel.unreachable}
+    for origin, row in zip(scenario.sites, travel.rows, strict=True):
+        for destination, km in zip(scenario.sites, row.distances_km, strict=True):
+            pair = origin.id, destination.id
+            is_road = pair not in closed and origin.id != destination.id
+            if is_road and pair in times and times[pair] is None:
+                travel.unreachable.add(from_site_id=origin.id, to_site_id=destination.id)
+            untimed += is_road and pair not in times and origin.kind != destination.kind
+            row.minutes.append(times.get(pair) or round(60 * km / travel.speed_kmh, 6))
+    if untimed:
+        notes.append(f"Roads with no drive time are driven at {travel.speed_kmh:g} km/h: {untimed} in all.")
 
 
 def set_roads(scenario: v1.Scenario, roads: Mapping[tuple[str, str], float | None], source: str) -> None:

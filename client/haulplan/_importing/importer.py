@@ -1,28 +1,29 @@
-"""Puts a scenario together from a planner's files."""
+"""Makes a scenario, or a season's days, from a planner's files."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Sequence
+from datetime import date
+from difflib import get_close_matches
+from functools import partial
 from pathlib import Path
-from statistics import fmean
 from typing import NamedTuple
 
 from haulplan import v1
 from haulplan._files.disk import FilePath
 from haulplan._files.text import some
+from haulplan._importing import advice
+from haulplan._importing.assembly import Assembly
 from haulplan._importing.assumptions import Assumptions
-from haulplan._importing.distances import SiteIds, distance_table, read_roads, set_roads
-from haulplan._importing.entities import fleet_table, read_fleets, read_sites, site_table
-from haulplan._importing.sheets import Sheet, read_sheets
+from haulplan._importing.distances import SiteIds, no_road_table, read_lanes, read_roads, road_table
+from haulplan._importing.fleets import add_trucks, read_fleets
+from haulplan._importing.headings import is_unit
+from haulplan._importing.mapping import ImportMapping
+from haulplan._importing.record import Fields
+from haulplan._importing.sites import ListedSite, SiteList
+from haulplan._importing.sources import FIELDS, Sources
 from haulplan._importing.table import Table
-from haulplan._importing.vocabulary import SHEETS, plain
+from haulplan._importing.vocabulary import SITE_COLUMNS
 from haulplan.errors import FileError
-
-Kind = v1.SiteKind
-
-_HEADERS = {
-    "sites": "a header with at least the columns id and kind",
-    "fleets": "a header with at least the columns id, powertrain and truck_count",
-    "distances": "a header of site ids, or one with the columns from, to and km",
-}
 
 
 class Imported(NamedTuple):
@@ -33,131 +34,139 @@ class Imported(NamedTuple):
 
 
 def import_scenario(
-    sites: FilePath,
+    sites: FilePath | Sequence[FilePath],
     *,
     fleets: FilePath | None = None,
+    trucks: FilePath | None = None,
     distances: FilePath | None = None,
+    times: FilePath | None = None,
+    lanes: FilePath | None = None,
+    mapping: ImportMapping | None = None,
     like: v1.Scenario | None = None,
     osrm: str | None = None,
+    osrm_times: bool = True,
     max_snap_metres: float = 1_000,
     encoding: str | None = None,
+    on: date | None = None,
 ) -> Imported:
     """A scenario from CSV, TSV, xlsx or GeoJSON files. What they leave out comes from `like`, else from the paper.
 
-    A workbook of sites may also hold sheets of fleets and distances. `osrm` is the URL of an OSRM server.
+    A workbook of sites may also hold the other tables as sheets. `osrm` is the URL of an OSRM server. With `on`,
+    only the sites whose start and end dates include that day are kept.
     """
     if distances and osrm:
         raise FileError("Give distances either as a file or by OSRM, not both.")
-    assembly = _Assembly(Path(sites), like, encoding)
-    assembly.add_sites()
-    assembly.add_fleets(fleets)
+    mapping, assumed = _checked(mapping or ImportMapping()), Assumptions(like)
+    paths = [Path(sites)] if isinstance(sites, str | os.PathLike) else list(map(Path, sites))
+    if not paths:
+        raise FileError("Give at least one file of sites.")
+    sources = Sources(mapping, encoding, assumed)
+    tables = [sources.site_table(path) for path in paths]
+    has_roads = bool(distances or sources.has_sheet("distances") or (like and like.sites))
+    listed = _read_sites(paths, tables, mapping, assumed, needs_places=not has_roads, is_dated=on is not None)
+    listed = [site for site in listed if on is None or site.opens <= on <= site.closes]
+
+    # A file's name need not be UTF-8, and a message's text must be.
+    assembly = Assembly(os.fsencode(paths[0].stem).decode(errors="replace"), assumed)
+    assembly.add_sites(listed, mapping.depot)
+    assembly.add_fleets(_read_fleets(sources, fleets, trucks, assumed))
+    scenario, notes = assembly.scenario, assumed.notes
+    ids = SiteIds([site.id for site in scenario.sites])
+    lane_table = sources.table("lanes", lanes)
+    assembly.add_lanes((lane_table and read_lanes(lane_table, ids, notes)) or None)
+
+    def measured(what: str, measure: str, path: FilePath | None) -> Table | None:
+        find = partial(road_table, measure=measure, sites=ids, mapping=mapping)
+        return sources.find(what, path, find, lambda sheets, label: no_road_table(sheets, measure, label, mapping))
+
+    km_table, minutes_table = (
+        None if osrm else measured("distances", "km", distances),
+        measured("times", "minutes", times),
+    )
+    minutes_table = minutes_table or (km_table if km_table and "minutes" in km_table.columns else None)
+    roads = read_roads(km_table, "km", ids, notes) if km_table else None
+    minutes = read_roads(minutes_table, "minutes", ids, notes) if minutes_table else None
+    sources.require_mapping_used()
     if osrm:
         from haulplan._importing.osrm import fetch_roads  # Its HTTP library is slow to import.
 
-        set_roads(assembly.scenario, fetch_roads(osrm, assembly.scenario.sites, max_snap_metres), "OSRM")
-    else:
-        assembly.add_distances(distances)
-    return Imported(assembly.scenario, assembly.assumed.listed(assembly.scenario))
-
-
-class _Assembly:
-    """A scenario in the making."""
-
-    def __init__(self, path: Path, like: v1.Scenario | None, encoding: str | None) -> None:
-        self.path, self.encoding = path, encoding
-        self.assumed = Assumptions(like)
-        self.workbook = read_sheets(path, encoding, self.assumed.notes)
-        model = self.model = self.assumed.model
-        self.scenario = v1.Scenario(
-            name=path.stem,
-            currency=model.currency,
-            horizon=model.horizon,
-            prices=model.prices,
-            rules=model.rules,
-            travel=model.travel,
-        )
-        self.scenario.travel.ClearField("rows")
-        self.scenario.travel.ClearField("unreachable")
-
-    def add_sites(self) -> None:
-        """With a depot, if the list has none."""
-        table = self._table("sites", self.path, site_table)
-        if table is None or not (sites := read_sites(table)):
-            raise FileError(f"{self.path} lists no sites.")
-        self.scenario.sites.extend(v1.Site(**self.assumed.complete_site(site)) for site in sites)
-        if all(site.kind != Kind.SITE_KIND_DEPOT for site in self.scenario.sites):
-            self._add_depot()
-
-    def add_fleets(self, path: FilePath | None) -> None:
-        """From a table, or else from the model scenario."""
-        if table := self._table("fleets", path, fleet_table):
-            self.scenario.fleets.extend(v1.Fleet(**self.assumed.complete_fleet(fleet)) for fleet in read_fleets(table))
-            if not self.scenario.fleets:
-                raise FileError(f"{table.sheet.label} lists no fleets.")
-        else:
-            self.scenario.fleets.extend(self.model.fleets)
-            sizes = [f"{f.id} ({f.truck_count} trucks of {f.payload_tonnes:g} t)" for f in self.model.fleets]
-            self.assumed.notes.append(f"Fleets as in {self.assumed.source}: {', '.join(sizes)}.")
-        depots = [site.id for site in self.scenario.sites if site.kind == Kind.SITE_KIND_DEPOT]
-        for fleet in self.scenario.fleets:
-            if (len(depots) > 1 and not fleet.depot_id) or (
-                fleet.depot_id and fleet.depot_id not in depots and not table
-            ):
-                fleet.depot_id = depots[0]
-                self.assumed.filled[f"Based at {depots[0]}"].append(fleet.id)
-
-    def add_distances(self, path: FilePath | None) -> None:
-        """From a table, or else from the model scenario or the straight line."""
-        scenario, ids = self.scenario, SiteIds([site.id for site in self.scenario.sites])
-        known = {site.id: site.location for site in self.model.sites}
-        if table := self._table("distances", path, lambda sheets: distance_table(sheets, ids)):
-            set_roads(scenario, read_roads(table, ids, self.assumed.notes), table.sheet.label)
-        elif self.model.travel.rows and all(known.get(site.id) == site.location for site in scenario.sites):
-            rows = self.model.travel.rows
-            roads = {
-                (row.from_site_id, to): km for row in rows for to, km in zip(known, row.distances_km, strict=False)
-            }
-            closed = dict.fromkeys((pair.from_site_id, pair.to_site_id) for pair in self.model.travel.unreachable)
-            set_roads(scenario, {**roads, **closed}, self.assumed.source)
-            self.assumed.notes.append(f"Road distances as in {self.assumed.source}.")
-        elif unplaced := [site.id for site in scenario.sites if not site.HasField("location")]:
-            raise FileError(
-                f"{self.path} gives no latitude and longitude for {some(unplaced)}. Add them, or distances."
+        roads, routed = fetch_roads(osrm, scenario.sites, max_snap_metres)
+        if osrm_times and routed and not minutes:
+            minutes = routed
+            notes.append(
+                "Drive times are OSRM's, for the vehicle that its server was built for. If that is a car, "
+                "use --no-osrm-times."
             )
-        else:
-            pairs = self.model.travel.unreachable
-            scenario.travel.unreachable.extend(p for p in pairs if {p.from_site_id, p.to_site_id} <= {*ids.ids})
-            self.assumed.notes.append(
-                f"Roads are {scenario.travel.detour_factor or 1.3:g} times as long as the straight line."
-            )
+    assembly.add_roads(
+        roads, minutes, "OSRM" if osrm else km_table.sheet.label if km_table else some(list(map(str, paths)))
+    )
+    assembly.limit_stock()
+    return Imported(scenario, assumed.listed(scenario))
 
-    def _table(self, what: str, path: FilePath | None, find: Callable[[list[Sheet]], Table | None]) -> Table | None:
-        """From the file given; or, without one, from a sheet of the sites' workbook that is named or shaped so."""
-        sheets = (
-            self.workbook
-            if path in (None, self.path)
-            else read_sheets(Path(path or ""), self.encoding, self.assumed.notes)
+
+def _checked(mapping: ImportMapping) -> ImportMapping:
+    for field in (*mapping.columns.values(), *mapping.units):
+        if field not in FIELDS and not field.startswith("tonnes:"):
+            likely = "".join(f' Did you mean "{each}"?' for each in get_close_matches(field, FIELDS, n=1))
+            known = f" Sites have {', '.join(dict.fromkeys(SITE_COLUMNS.values()))}."
+            raise FileError(f'There is no field "{field}".{likely or known}')
+    if unknown := [unit for unit in mapping.units.values() if not is_unit(unit)]:
+        raise FileError(f'There is no unit "{unknown[0]}". Give t, kg, km, m, mi, min, s or h, or such as t/year.')
+    return mapping
+
+
+def _read_sites(
+    paths: list[Path],
+    tables: list[Table],
+    mapping: ImportMapping,
+    assumed: Assumptions,
+    *,
+    needs_places: bool,
+    is_dated: bool,
+) -> list[ListedSite]:
+    kinds = [mapping.file_kinds.get(path.name) or mapping.file_kinds.get(str(path)) for path in paths]
+    if not any(kinds) and len(mapping.file_kinds) == len(paths):
+        kinds = list(mapping.file_kinds.values())  # The next day's files may have other names.
+    lists = [
+        SiteList(path, table, mapping, kind, assumed.notes)
+        for path, table, kind in zip(paths, tables, kinds, strict=True)
+    ]
+    problems = {each.table: each.problems(needs_places=needs_places) for each in lists}
+    if found := [problem for each in problems.values() for problem in each]:
+        options = [option for _, mends in found for option in mends]
+        raise advice.unrecognised(
+            [text for text, _ in found], [table for table in problems if problems[table]], options
         )
-        named = [sheet for sheet in sheets if SHEETS.get(plain(sheet.title)) == what and any(map(any, sheet.rows))]
-        others = [sheet for sheet in sheets if plain(sheet.title) not in SHEETS and (path or sheet.title)]
-        table = find(named or others)
-        if table is None and (path or named):
-            raise FileError(f"{named[0].label if named else path}: Found no {what}. Expected {_HEADERS[what]}.")
-        if table and table.sheet.title:
-            self.workbook = [sheet for sheet in self.workbook if sheet is not table.sheet]
-        if table and (ignored := table.ignored_headings):
-            self.assumed.filled[f"Columns of the {what} that mean nothing to haulplan"] += ignored
-        return table
+    if is_dated and not any("start_date" in table.columns or "end_date" in table.columns for table in tables):
+        options = [option for field in ("start_date", "end_date") for option in advice.column_options(tables[0], field)]
+        raise advice.unrecognised(
+            ["Found no start and end dates, by which to tell the sites that are open."], tables, options
+        )
 
-    def _add_depot(self) -> None:
-        sites = self.scenario.sites
-        if depots := [site for site in self.model.sites if site.kind == Kind.SITE_KIND_DEPOT]:
-            sites.extend(depots)
-            self.assumed.notes.append(f"Depots as in {self.assumed.source}: {some([depot.id for depot in depots])}.")
-        elif places := [site.location for site in sites if site.HasField("location")]:
-            latitude, longitude = fmean(p.latitude for p in places), fmean(p.longitude for p in places)
-            centre = v1.Location(latitude=round(latitude, 6), longitude=round(longitude, 6))
-            sites.add(id="depot", kind=Kind.SITE_KIND_DEPOT, location=centre)
-            self.assumed.notes.append("No depot is listed, so there is one in the middle of the sites.")
-        else:
-            raise FileError(f"{self.path} lists no depot.")
+    depots = [site.location for site in assumed.model.sites if site.HasField("location")]
+    near = mapping.depot or ((depots[0].latitude, depots[0].longitude) if depots else None)
+    sites: dict[str, ListedSite] = {}
+    for site in (site for each in lists for site in each.read(near, is_dated=is_dated)):
+        if (earlier := sites.setdefault(site.fields["id"], site)) is not site:
+            place = f"{earlier.record.table.sheet.label}, {earlier.record.place}"
+            raise site.record.error("id", f'"{site.fields["id"]}" is already the id in {place}.')
+    if needs_places and (unplaced := [name for name, site in sites.items() if site.is_unplaced_feature]):
+        assumed.notes.append(
+            f"Left out, with their tonnes, for having no geometry: {some(unplaced)}. Place them, or give distances."
+        )
+        sites = {name: site for name, site in sites.items() if name not in unplaced}
+    if not sites:
+        raise FileError(f"{some(list(map(str, paths)))} lists no sites.")
+    return list(sites.values())
+
+
+def _read_fleets(
+    sources: Sources, fleets: FilePath | None, trucks: FilePath | None, assumed: Assumptions
+) -> list[Fields] | None:
+    table = sources.table("fleets", fleets)
+    listed = read_fleets(table) if table else []
+    if truck_table := sources.table("trucks", trucks):
+        add_trucks(truck_table, listed, {fleet.id: fleet.powertrain for fleet in assumed.model.fleets})
+    if table and not listed:
+        raise FileError(f"{table.sheet.label} lists no fleets.")
+    return listed or None

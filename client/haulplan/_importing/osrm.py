@@ -1,11 +1,15 @@
-"""Road distances from an OSRM server's table service."""
+"""Road distances and drive times from an OSRM server's table service."""
 
+import contextlib
+import ipaddress
 import itertools
+import urllib.request
 from collections.abc import Sequence
 from typing import Any
 
 import httpx
 import tenacity
+from socksio import SOCKSError
 
 from haulplan import v1
 from haulplan._importing.distances import Roads
@@ -20,17 +24,13 @@ ATTEMPTS = 4
 class _TooBigError(Exception):
     """The server wants smaller tiles."""
 
-    pass
-
 
 class _BusyError(Exception):
     """The server may answer later."""
 
-    pass
 
-
-def fetch_roads(url: str, sites: Sequence[v1.Site], max_snap_metres: float) -> Roads:
-    """The road between each pair of sites, a tile at a time."""
+def fetch_roads(url: str, sites: Sequence[v1.Site], max_snap_metres: float) -> tuple[Roads, Roads]:
+    """Kilometres between each pair of sites, a tile at a time; and minutes, if the server gives them."""
     if unplaced := [site.id for site in sites if not site.HasField("location")]:
         raise RoutingError(f'Site "{unplaced[0]}" has no location to route from.')
     try:
@@ -39,33 +39,63 @@ def fetch_roads(url: str, sites: Sequence[v1.Site], max_snap_metres: float) -> R
         raise RoutingError(f"The OSRM address is not a URL: {cause}") from None
     if base.scheme not in ("http", "https"):
         raise RoutingError("The OSRM address must start with http:// or https://.")
-    is_local = base.host in ("localhost", "::1") or base.host.startswith("127.")
-    with httpx.Client(timeout=TIMEOUT_SECONDS, trust_env=not is_local) as http:
+    with _client(base) as http:
         roads: Roads = {}
+        times: Roads = {}
         tile = TILE
         while True:
             tiles = [sites[start : start + tile] for start in range(0, len(sites), tile)]
             try:
                 for origins, destinations in itertools.product(tiles, tiles):
-                    roads |= _roads(_table(http, base, origins, destinations), origins, destinations, max_snap_metres)
+                    reply = _table(http, base, origins, destinations)
+                    roads |= _roads(reply, origins, destinations, max_snap_metres)
+                    times |= _times(reply, origins, destinations)
             except _TooBigError:
                 if tile == 1:
                     raise RoutingError("The OSRM server refuses even a table of one cell as too big.") from None
                 tile = min(tile, len(sites) + 1) // 2
             else:
-                return roads
+                return roads, times
+
+
+def _client(base: httpx.URL) -> httpx.Client:
+    """The proxy is chosen here, since httpx fails on a range of addresses in no_proxy."""
+    proxies = urllib.request.getproxies()
+    proxy = None if _is_exempt(base.host, proxies.get("no", "")) else proxies.get(base.scheme) or proxies.get("all")
+    if proxy:
+        proxy = proxy.replace("socks://", "socks5://") if "://" in proxy else f"http://{proxy}"
+    try:
+        authorities = httpx.create_ssl_context()
+        return httpx.Client(
+            timeout=TIMEOUT_SECONDS, proxy=proxy, verify=authorities, trust_env=False, follow_redirects=True
+        )
+    except (ValueError, OSError, httpx.InvalidURL):
+        # Not the cause's own words, since a proxy's address may carry a password.
+        raise RoutingError(
+            "The environment's proxy or certificates cannot be used. A proxy must be http, https or socks5."
+        ) from None
+
+
+def _is_exempt(host: str, no_proxy: str) -> bool:
+    entries = [entry.strip() for entry in (*no_proxy.split(","), "localhost", "127.0.0.0/8", "::1") if entry.strip()]
+    for entry in entries:
+        with contextlib.suppress(ValueError):
+            if ipaddress.ip_address(host) in ipaddress.ip_network(entry.strip("[]"), strict=False):
+                return True
+    names = [entry.rpartition(":")[0] or entry for entry in entries]
+    return "*" in entries or any(f".{host}".endswith(f".{name.lstrip('*.').lower()}") for name in names)
 
 
 def _table(http: httpx.Client, base: httpx.URL, origins: Sequence[v1.Site], destinations: Sequence[v1.Site]) -> Any:
     points = ";".join(f"{s.location.longitude:.6f},{s.location.latitude:.6f}" for s in (*origins, *destinations))
     indices = [str(index) for index in range(len(origins) + len(destinations))]
     sources, targets = ";".join(indices[: len(origins)]), ";".join(indices[len(origins) :])
-    query = f"annotations=distance&sources={sources}&destinations={targets}"
+    query = f"annotations=distance,duration&sources={sources}&destinations={targets}"
     service = base.path.rstrip("/") if "/table/v1/" in base.path else f"{base.path.rstrip('/')}/table/v1/driving"
     url = base.copy_with(path=f"{service}/{points}", query=b"&".join(filter(None, [base.query, query.encode()])))
     try:
         response = _get(http, url)
-    except (httpx.HTTPError, _BusyError) as cause:
+    except (httpx.HTTPError, httpx.InvalidURL, SOCKSError, _BusyError) as cause:
         # The host alone, since the address may carry a key.
         raise RoutingError(f"No answer from OSRM at {base.host} after {ATTEMPTS} tries: {cause}") from None
     try:
@@ -108,3 +138,15 @@ def _roads(reply: Any, origins: Sequence[v1.Site], destinations: Sequence[v1.Sit
         }
     except (AttributeError, KeyError, TypeError, ValueError):
         raise RoutingError("OSRM's reply has no table of distances of the size asked for.") from None
+
+
+def _times(reply: Any, origins: Sequence[v1.Site], destinations: Sequence[v1.Site]) -> Roads:
+    try:
+        return {
+            (origin.id, destination.id): round(max(seconds, 0) / 60, 2)
+            for origin, row in zip(origins, reply.get("durations") or (), strict=False)
+            for destination, seconds in zip(destinations, row, strict=True)
+            if seconds is not None
+        }
+    except (TypeError, ValueError):
+        raise RoutingError("OSRM's reply has no table of durations of the size asked for.") from None

@@ -1,4 +1,4 @@
-"""A scenario's sites, fleets and distances as a workbook that imports again."""
+"""A scenario's sites, fleets, trucks, lanes and roads as a workbook that imports again."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,25 +8,35 @@ from haulplan._files.disk import FilePath, write_bytes
 from haulplan._files.spreadsheets import Row, workbook_bytes
 
 _SITE_NUMBERS = ("tonnes", "trucks_per_interval", "pollution_per_tonne", "stock_tonnes", "capacity_tonnes")
+_SITE_TERMS = ("service_minutes", "haulage_per_tonne", "market_fee_per_tonne", "chargers", "charge_km_per_hour")
 _FLEET_FIELDS = ("truck_count", "payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour", "depot_id")
+_FLEET_TERMS = ("range_km", "cost_per_km", "cost_per_paid_hour", "pollution_per_km", "co2_kg_per_km", "carrier_id")
 
 
 def write_workbook(scenario: v1.Scenario, path: FilePath) -> None:
-    """Prices, rules and the horizon have no sheet; import the workbook with the scenario as `like` to keep them."""
-    sheets = {"sites": _sites(scenario), "fleets": _fleets(scenario)}
+    """General prices, rules and the horizon have no sheet; import the workbook with the scenario as "
+    "`like` to keep them."""
+    trucks: list[Row] = [[name, fleet.id] for fleet in scenario.fleets for name in fleet.truck_ids]
+    sheets = {
+        "sites": _sites(scenario),
+        "fleets": _fleets(scenario),
+        "trucks": [["truck_id", "fleet_id"], *trucks],
+        "lanes": _lanes(scenario),
+    }
     if scenario.travel.rows:
-        sheets["distances"] = _distances(scenario)
+        sheets["distances"] = _matrix(scenario, "km", "distances_km")
+    sheets["minutes"] = _matrix(scenario, "minutes", "minutes")
     write_bytes(Path(path), workbook_bytes(sheets))
 
 
-def _spans(spans: Iterable[v1.TimeSpan]) -> str:
+def _spans(spans: Iterable[v1.TimeSpan | v1.DriverBreak]) -> str:
     return "; ".join(f"{span.start}-{span.end}" for span in spans)
 
 
 def _sites(scenario: v1.Scenario) -> list[Row]:
     wastes = sorted({waste for site in scenario.sites for waste in site.tonnes_by_waste_type})
     header = ["id", "name", "kind", "latitude", "longitude", *_SITE_NUMBERS, *(f"tonnes:{waste}" for waste in wastes)]
-    rows: list[Row] = [[*header, "accepted_waste_types", "opening_hours", "allowed_fleet_ids"]]
+    rows: list[Row] = [[*header, "accepted_waste_types", "opening_hours", "allowed_fleet_ids", *_SITE_TERMS]]
     for site in scenario.sites:
         given = {field.name: value for field, value in site.ListFields()}
         if site.kind == v1.SiteKind.SITE_KIND_PROCESSING:
@@ -38,29 +48,49 @@ def _sites(scenario: v1.Scenario) -> list[Row]:
                 *map(given.get, _SITE_NUMBERS),
                 *map(dict(site.tonnes_by_waste_type).get, wastes),
                 *("; ".join(site.accepted_waste_types), _spans(site.opening_hours), "; ".join(site.allowed_fleet_ids)),
+                *map(given.get, _SITE_TERMS),
             ]
         )
     return rows
 
 
 def _fleets(scenario: v1.Scenario) -> list[Row]:
-    rows: list[Row] = [["id", "powertrain", *_FLEET_FIELDS, "shift", "range_km"]]
+    rows: list[Row] = [["id", "powertrain", *_FLEET_FIELDS, "shift", *_FLEET_TERMS, "break_minutes", "break_window"]]
     for fleet in scenario.fleets:
-        powertrain = v1.Powertrain.Name(fleet.powertrain).removeprefix("POWERTRAIN_").lower()
-        shift = _spans([fleet.shift] if fleet.HasField("shift") else [])
         rows.append(
-            [fleet.id, powertrain, *(getattr(fleet, name) for name in _FLEET_FIELDS), shift, fleet.range_km or None]
+            [
+                *(fleet.id, v1.Powertrain.Name(fleet.powertrain).removeprefix("POWERTRAIN_").lower()),
+                *(getattr(fleet, name) for name in _FLEET_FIELDS),
+                _spans([fleet.shift] if fleet.HasField("shift") else []),
+                *(getattr(fleet, name) or None for name in _FLEET_TERMS),
+                fleet.driver_break.minutes or None,
+                _spans([fleet.driver_break] if fleet.HasField("driver_break") else []),
+            ]
         )
     return rows
 
 
-def _distances(scenario: v1.Scenario) -> list[Row]:
+def _lanes(scenario: v1.Scenario) -> list[Row]:
+    rows: list[Row] = [["from", "to", "haulage_per_tonne", "toll"]]
+    for lane in scenario.prices.lanes:
+        price = lane.haulage_per_tonne if lane.HasField("haulage_per_tonne") else None
+        rows.append([lane.from_site_id, lane.to_site_id, price, lane.toll or None])
+    return rows
+
+
+def _matrix(scenario: v1.Scenario, corner: str, name: str) -> list[Row]:
+    """With nothing to put in it, the header of from-to rows to fill in."""
     ids = [site.id for site in scenario.sites]
     closed = {(pair.from_site_id, pair.to_site_id) for pair in scenario.travel.unreachable}
-    rows: list[Row] = [["km", *ids]]
-    for row in scenario.travel.rows:
-        cells = zip(ids, row.distances_km, strict=False)
-        rows.append(
-            [row.from_site_id, *("unreachable" if (row.from_site_id, to) in closed else km for to, km in cells)]
-        )
-    return rows
+    rows: list[Row] = [
+        [
+            row.from_site_id,
+            *(
+                "unreachable" if (row.from_site_id, to) in closed else each
+                for to, each in zip(ids, amounts, strict=False)
+            ),
+        ]
+        for row in scenario.travel.rows
+        if (amounts := getattr(row, name))
+    ]
+    return [[corner, *ids], *rows] if rows else [["from", "to", corner]]

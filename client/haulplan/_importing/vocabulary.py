@@ -17,12 +17,19 @@ def _index(names: dict[str, str]) -> dict[str, str]:
 
 SITE_COLUMNS = _index(
     {
-        "id": "site id,site code,code,编号,点位编号,站点编号,场地编号,代码,编码",
-        "name": "site name,site,label,名称,点位名称,站点名称,场地名称,工地名称,点位,站点",
+        "id": "site id,site code,code,facility id,facility code,project id,worksite id,"
+        "编号,点位编号,站点编号,场地编号,代码,编码",
+        "name": "site name,site,label,facility name,project name,名称,点位名称,站点名称,场地名称,工地名称,点位,站点",
         "kind": "type,site kind,site type,role,category,类型,点位类型,站点类型,场地类型,类别",
         "latitude": "lat,纬度,北纬",
         "longitude": "lon,lng,long,经度,东经",
-        "tonnes": "tons,tonnage,t,tonnes per day,tons per day,daily tonnes,amount,quantity,"
+        "location": "coordinates,coords,position,gps,lat lon,lat lng,lat long,latitude longitude,lon lat,lng lat,"
+        "longitude latitude,geo point 2d,geolocation,wkt,geometry,经纬度,坐标",
+        "x": "x coord,x coordinate,point x,easting",
+        "y": "y coord,y coordinate,point y,northing",
+        "start_date": "start,from date,开工日期,开始日期",
+        "end_date": "end,to date,finish date,completion date,竣工日期,结束日期",
+        "tonnes": "tons,tonnage,t,tonnes per day,tons per day,daily tonnes,amount,quantity,total tonnes,"
         "吨数,吨,重量,日产量,产量,需求量,清运量",
         "waste_type": "waste,material,垃圾类型,废物类型,垃圾种类",
         "trucks_per_interval": "bays,trucks per slot,每时段车辆数,车位数,装卸位",
@@ -32,6 +39,11 @@ SITE_COLUMNS = _index(
         "capacity_tonnes": "capacity,daily capacity,容量,日处理能力,处理能力",
         "opening_hours": "hours,open,营业时间,开放时间,作业时间",
         "allowed_fleet_ids": "allowed fleets,fleets,准入车队,允许车队",
+        "service_minutes": "service time,stop minutes,stop time,loading time,装卸时间",
+        "haulage_per_tonne": "haulage,haulage price,运价",
+        "market_fee_per_tonne": "market fee,gate fee,tipping fee,tipping cost,处置费",
+        "chargers": "charging points,充电桩,充电桩数",
+        "charge_km_per_hour": "charge rate,charging speed,充电速度",
     }
 )
 FLEET_COLUMNS = _index(
@@ -47,18 +59,47 @@ FLEET_COLUMNS = _index(
         "depot_id": "depot,车场",
         "shift": "working hours,班次",
         "range_km": "range,续航,续航里程",
+        "cost_per_km": "km cost,每公里成本",
+        "cost_per_paid_hour": "wage,wage per hour,hourly wage,时薪",
+        "pollution_per_km": "每公里污染",
+        "co2_kg_per_km": "co2 per km",
+        "break_minutes": "break,break length,休息时长",
+        "break_window": "break span,break hours,break between,休息时段",
+        "truck_ids": "plates,truck names",
+        "carrier_id": "carrier,company,firm,运输企业",
     }
 )
-DISTANCE_COLUMNS = _index(
+TRUCK_COLUMNS = {
+    word: name for word, name in FLEET_COLUMNS.items() if name not in ("id", "name", "truck_ids")
+} | _index(
     {
-        "from": "from id,from site,from site id,origin,source,起点,出发地",
-        "to": "to id,to site,to site id,destination,target,终点,目的地",
+        "truck_id": "id,truck,plate,number plate,licence plate,license plate,registration,vehicle,name,"
+        "车牌,车牌号,编号",
+        "fleet_id": "fleet,fleet name,车队,车队编号",
+    }
+)
+_ENDS = {
+    "from": "from id,from site,from site id,origin,source,起点,出发地",
+    "to": "to id,to site,to site id,destination,target,终点,目的地",
+}
+LANE_COLUMNS = _index(_ENDS | {"haulage_per_tonne": "haulage,price,price per tonne,rate,运价", "toll": "tolls,过路费"})
+DISTANCE_COLUMNS = _index(
+    _ENDS
+    | {
         "km": "distance,distance km,distances km,kilometres,kilometers,距离,里程,公里",
         "metres": "distance m,meters,m,米",
+        "minutes": "min,mins,time,drive time,travel time,duration,分钟,时间",
     }
 )
 SHEETS = _index(
-    {"sites": "site list,点位,站点,点位表", "fleets": "trucks,车队,车辆", "distances": "matrix,距离,距离矩阵"}
+    {
+        "sites": "site list,点位,站点,点位表",
+        "fleets": "车队",
+        "trucks": "vehicles,车辆",
+        "distances": "matrix,距离,距离矩阵",
+        "times": "minutes,drive times,时间",
+        "lanes": "线路",
+    }
 )
 
 _KINDS = _index(
@@ -67,6 +108,7 @@ _KINDS = _index(
         "SITE_KIND_PRODUCTION": "production,production site,worksite,source,产生点,产生源,工地,产生地",
         "SITE_KIND_BACKFILL": "backfill,backfill site,fill,回填点,回填场,回填",
         "SITE_KIND_PROCESSING": "processing,processing facility,facility,plant,处理厂,处置厂,处理设施,处置场,资源化厂",
+        "SITE_KIND_CHARGING": "charging,charging station,charger,swap,battery swap,充电站,换电站",
     }
 )
 KINDS: dict[str, int] = {word: v1.SiteKind.Value(name) for word, name in _KINDS.items()}
@@ -75,13 +117,25 @@ _POWERTRAINS = _index(
 )
 POWERTRAINS: dict[str, int] = {word: v1.Powertrain.Value(name) for word, name in _POWERTRAINS.items()}
 
+TIME_UNITS = dict.fromkeys(("min", "mins", "minutes", "分钟"), 1.0) | {
+    "h": 60.0,
+    "hours": 60.0,
+    "s": 1 / 60,
+    "seconds": 1 / 60,
+}
 # What a unit in a heading does to the numbers under it. None cannot be converted.
 UNITS: dict[str, float | None] = (
     dict.fromkeys(("t", "tonnes", "tons", "tonne", "td", "tday", "tonnesday", "perday", "吨", "吨日", "吨天"), 1.0)
     | dict.fromkeys(("km", "公里", "千米"), 1.0)
-    | dict.fromkeys(("kg", "千克", "公斤", "m", "metres", "meters", "米"), 0.001)
+    | dict.fromkeys(("kg", "千克", "公斤", "m", "kilograms", "metres", "meters", "米"), 0.001)
     | {"万吨": 10_000.0, "kt": 1_000.0, "mi": 1.609344, "miles": 1.609344}
-    | dict.fromkeys(("m3", "立方米", "方", "lb", "lbs", "min", "minutes"), None)
+    | dict.fromkeys(("m3", "立方米", "方", "lb", "lbs", *TIME_UNITS), None)
+)
+YEARLY = re.compile(r"(.*?)(?:per)?(?:year|annum|yr|年)|(t|kg|kt|tonnes|tons)p?[ay]")
+# What may end a coordinate's heading and mean nothing more.
+DEGREES = {"wgs84", "wgs", "deg", "degrees", "dd", "decimal", "4326"}
+TOTALS = set(
+    map(plain, ["total", "totals", "sum", "subtotal", "grand total", "all", "gesamt", "summe", "合计", "总计", "小计"])
 )
 NOTHING = {"", "-", "–", "—", "/", "n/a", "#n/a", "na", "null", "none", "无"}
 NO_ROAD = {"unreachable", "no road", "no route", "inf", "infinity", "∞", "x", "不可达"}

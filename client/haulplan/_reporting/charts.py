@@ -6,44 +6,47 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from haulplan import v1
+from haulplan._reporting.outcomes import is_comparable
+from haulplan._reporting.phrases import in_currency
 from haulplan._reporting.tables import sweep_label
 
 WIDTH, HEIGHT = 520, 320
 LEFT, RIGHT, TOP, BOTTOM = 72, 24, 14, 46
+MARGIN = 0.04
 COLOURS = ("#0b7a75", "#c8571b", "#4059ad", "#a23b72", "#7a6a00", "#5c6670")
 
 
 class Point(NamedTuple):
-    """A value, and what pointing at it shows."""
+    """A value, and what pointing at it shows. `key` is its place on a front."""
 
     x: float
     y: float
     tip: str = ""
+    key: int | None = None
 
 
 @dataclass(frozen=True)
 class Series:
-    """A `level` is a horizontal line at its one point's height; a `flag` is a large marker."""
+    """A `level` is a horizontal line at each point's height; a `flag` is a large marker."""
 
     label: str
     points: list[Point]
     colour: str
-    style: Literal["line", "steps", "flag", "level"] = "line"
+    style: Literal["line", "steps", "dots", "flag", "level"] = "line"
 
 
 class Axis:
-    """A linear scale with round ticks."""
+    """A linear scale that just holds its values, with round ticks."""
 
     def __init__(self, label: str, values: Iterable[float], start: float, end: float) -> None:
         known = [value for value in values if math.isfinite(value)] or [0.0]
         low, high = min(known), max(known)
-        rough = (high - low or abs(high) or 1) / 5
-        power = 10.0 ** math.floor(math.log10(rough))
-        step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= rough)
-        first = math.floor(low / step)
-        steps = range(first, max(math.ceil(high / step), first + 1) + 1)
+        span = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1
+        power = 10.0 ** math.floor(math.log10(span / 6))
+        step = next(power * multiple for multiple in (1, 2, 5, 10) if power * multiple >= span / 6)
         self.label, self._start, self._end = label, start, end
-        self._low, self._high = steps[0] * step, steps[-1] * step
+        self._low, self._high = low - MARGIN * span, low + (1 + MARGIN) * span
+        steps = range(math.ceil(self._low / step), math.floor(self._high / step) + 1)
         decimals = max(0, -math.floor(math.log10(step)))
         self.ticks = [(self.at(n * step), f"{n * step:z,.{decimals}f}") for n in steps]
 
@@ -69,7 +72,7 @@ class Chart:
         """A series as an SVG path."""
         first, *rest = [(self.x.at(point.x), self.y.at(point.y)) for point in series.points]
         if series.style == "level":
-            return f"M{self.left} {first[1]}H{self.right}"
+            return "".join(f"M{self.left} {y}H{self.right}" for _, y in (first, *rest))
         moves = (f"H{x}V{y}" if series.style == "steps" else f"L{x} {y}" for x, y in rest)
         return f"M{first[0]} {first[1]}{''.join(moves)}"
 
@@ -88,25 +91,59 @@ def progress_chart(plan: v1.Plan) -> Chart | None:
     return Chart("Gap against time", "Seconds", "Gap (%)", series)
 
 
-def front_chart(design: v1.Design) -> Chart:
-    """Pollution against subsidy."""
+def front_chart(result: v1.Design | v1.Season) -> Chart:
+    """Pollution against subsidy. A design that is still running has only its front."""
 
-    def point(outcome: v1.Outcome) -> Point:
+    def point(outcome: v1.Outcome, key: int | None = None) -> Point:
         figures = outcome.indicators
-        return Point(
-            figures.subsidy, figures.pollution, f"Pollution {figures.pollution:,.0f} for {figures.subsidy:,.0f}"
-        )
+        tip = f"A cut of {figures.pollution_reduction:z.1%}, to {figures.pollution:,.0f}, for {figures.subsidy:z,.0f}"
+        return Point(figures.subsidy, figures.pollution, tip, key)
 
-    high_point = [Point(0, design.high_point.totals.pollution)] * design.HasField("high_point")
+    front = [point(outcome, n) for n, outcome in enumerate(result.front)]
+    baseline = result.baseline_pollution if isinstance(result, v1.Season) else result.baseline.totals.pollution
+    recommended = [point(result.recommended)] * result.HasField("recommended")
     series = [
-        Series("Best schemes found", [point(outcome) for outcome in reversed(design.front)], COLOURS[0], "steps"),
-        Series("Market fee (baseline)", [Point(0, design.baseline.totals.pollution, "Market fee")], COLOURS[5], "flag"),
-        Series("Recommended", [point(design.recommended)], COLOURS[1], "flag"),
-        Series("Cleanest plan (high point)", high_point, COLOURS[2], "level"),
+        Series("Market fee (baseline)", [Point(0, baseline, "Market fee")] * bool(recommended), COLOURS[5], "flag"),
+        Series("Recommended", recommended, COLOURS[1], "flag"),
+        Series("Best schemes found", front[::-1], COLOURS[0], "steps"),
     ]
-    return Chart(
-        "What each subsidy buys: the Pareto front", f"Subsidy {_in(design.scenario)}", "Pollution index", series
-    )
+    if (
+        isinstance(result, v1.Design)
+        and result.HasField("high_point")
+        and is_comparable(result.high_point, result.scenario)
+    ):
+        series.append(
+            Series("Cleanest plan (high point)", [Point(0, result.high_point.totals.pollution)], COLOURS[2], "level")
+        )
+    subsidy = f"Subsidy a day{in_currency(result.scenario)}"
+    return Chart("What each subsidy buys: the Pareto front", subsidy, "Pollution index", series)
+
+
+def days_chart(season: v1.Season) -> Chart:
+    """Each day's cut, under the forecast's interval."""
+
+    def points(days: Iterable[v1.DayOutcome]) -> list[Point]:
+        cuts = ((day, day.indicators.pollution_reduction) for day in days)
+        return [Point(day.day + 1, 100 * cut, f"{day.name}: {cut:z.1%}") for day, cut in cuts]
+
+    series = [
+        Series("These fees", points(season.days), COLOURS[0], "dots"),
+        Series("No cut", [Point(0, 0)], COLOURS[5], "level"),
+    ]
+    if season.HasField("forecast"):
+        cut = season.forecast.pollution_reduction
+        series.append(
+            Series(
+                "Forecast, with its 90% interval",
+                [Point(0, 100 * end) for end in (cut.mean, cut.low, cut.high)],
+                COLOURS[1],
+                "level",
+            )
+        )
+        series += [Series("Fees designed without that day", points(season.forecast.days), COLOURS[2], "dots")] * bool(
+            season.front
+        )
+    return Chart("The cut on each day", "Day", "Cut (%)", series)
 
 
 def sweep_charts(sweep: v1.Sweep) -> list[Chart]:
@@ -126,9 +163,5 @@ def sweep_charts(sweep: v1.Sweep) -> list[Chart]:
     profit = [line("Carrier's profit", 1, (each.profit for each in totals))]
     return [
         Chart("Pollution", sweep_label(sweep), "Pollution index", pollution),
-        Chart("Fee revenue and profit", sweep_label(sweep), f"Money {_in(sweep.scenario)}", revenue + profit),
+        Chart("Fee revenue and profit", sweep_label(sweep), f"Money{in_currency(sweep.scenario)}", revenue + profit),
     ]
-
-
-def _in(scenario: v1.Scenario) -> str:
-    return f"({scenario.currency})" if scenario.currency else ""

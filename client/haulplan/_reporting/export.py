@@ -8,70 +8,134 @@ from haulplan import v1
 from haulplan._files.disk import FilePath, write_bytes
 from haulplan._files.json_files import AnyResult, featured_plan
 from haulplan._files.spreadsheets import Row, csv_bytes, workbook_bytes
+from haulplan._reporting.assumptions import assumptions
+from haulplan._reporting.phrases import facilities, kind_name, market_fee, powertrain_name
+from haulplan._reporting.run_sheets import run_sheets
+from haulplan._reporting.summary import summarise
 from haulplan.errors import FileError
 
-TableName = Literal["run-sheets", "fees", "flows", "cases"]
+TableName = Literal[
+    "run-sheets", "fees", "flows", "cases", "summary", "charges", "left", "forecast", "days", "front", "carriers"
+]
+ExportFormat = Literal["csv", "xlsx", "geojson"]
+_FORMATS: dict[str, ExportFormat] = {".csv": "csv", ".xlsx": "xlsx", ".geojson": "geojson", ".json": "geojson"}
 
 
 def export(result: AnyResult, path: FilePath, *, table: TableName | None = None) -> None:
     """Writes .csv, .xlsx or .geojson, by the path's ending.
 
-    A workbook gets every table unless one is named. A CSV file gets a plan's run sheets, a design's or an
-    evaluation's fees, or a sweep's cases. GeoJSON gets the flows and the sites.
+    A workbook gets every table unless one is named. A CSV file gets a plan's run sheets, a sweep's cases, or
+    else the fees. GeoJSON gets the flows and the sites.
     """
-    target, plan = Path(path), featured_plan(result)
-    suffix = target.suffix.lower()
-    if suffix in (".geojson", ".json"):
-        if plan is None or table not in (None, "flows"):
-            raise FileError("GeoJSON holds the flows of one plan. Write other tables, and sweeps, as .csv or .xlsx.")
-        write_bytes(target, json.dumps(_geojson(plan), ensure_ascii=False).encode())
-        return
-    if suffix not in (".csv", ".xlsx"):
+    target = Path(path)
+    if target.suffix.lower() not in _FORMATS:
         raise FileError(f"Cannot tell what to write to {target}. End its name in .csv, .xlsx or .geojson.")
+    write_bytes(target, exported(result, _FORMATS[target.suffix.lower()], table))
 
-    if isinstance(result, v1.Sweep):
-        tables = {"cases": _cases(result)}
-    else:
-        assert plan is not None
-        tables = {"run-sheets": _run_sheets(plan), "fees": _fees(plan), "flows": _flows(plan)}
-        tables = tables if isinstance(result, v1.Plan) else {"fees": tables["fees"]} | tables
+
+def exported(result: AnyResult, form: ExportFormat, table: str | None = None) -> bytes:
+    """What `export` writes."""
+    if form == "geojson":
+        if (plan := featured_plan(result)) is None or table not in (None, "flows"):
+            raise FileError(
+                "GeoJSON holds the flows of one plan. Write other tables, sweeps and seasons as .csv or .xlsx."
+            )
+        return json.dumps(_geojson(plan), ensure_ascii=False).encode()
+    tables = _tables(result)
     if table is not None:
         if table not in tables:
             raise FileError(f"This result has no {table}. It has: {', '.join(tables)}.")
         tables = {table: tables[table]}
-    write_bytes(target, workbook_bytes(tables) if suffix == ".xlsx" else csv_bytes(next(iter(tables.values()))))
+    return workbook_bytes(tables) if form == "xlsx" else csv_bytes(next(iter(tables.values())))
 
 
-def _run_sheets(plan: v1.Plan) -> list[Row]:
-    names = {site.id: site.name for site in plan.scenario.sites}
-    only_depot = next((site.id for site in plan.scenario.sites if site.kind == v1.SiteKind.SITE_KIND_DEPOT), "")
-    depots = {fleet.id: fleet.depot_id or only_depot for fleet in plan.scenario.fleets}
+def _tables(result: AnyResult) -> dict[str, list[Row]]:
+    """The main one first."""
+    tables: dict[str, list[Row]]
+    if isinstance(result, v1.Sweep):
+        return {"cases": _cases(result)}
+    if isinstance(result, v1.Season):
+        scheme = result.recommended.scheme
+        tables = {"fees": _fees(scheme, result.scenario)}
+        further = {"forecast": _forecast(result), "days": _days(result)}
+    else:
+        plan = featured_plan(result)
+        assert plan is not None
+        scheme = plan.scheme
+        tables = {"run-sheets": run_sheets(plan), "fees": _fees(scheme, plan.scenario), "flows": _flows(plan)}
+        tables = tables if isinstance(result, v1.Plan) else {"fees": tables["fees"]} | tables
+        further = {"left": _left(plan)}
+    further["charges"] = _charges(scheme)
+    if isinstance(result, v1.Design | v1.Season):
+        further["front"] = [_INDICATORS, *(_indicators(point.indicators) for point in result.front)]
+    if not isinstance(result, v1.Plan):
+        figures = (result.outcome if isinstance(result, v1.Evaluation) else result.recommended).indicators
+        further["carriers"] = [_CARRIERS, *([getattr(each, name) for name in _CARRIERS] for each in figures.carriers)]
+        sentences = [*summarise(result).sentences, *assumptions(result)]
+        further["summary"] = [["summary"], *([sentence] for sentence in sentences)]
+    return tables | {name: rows for name, rows in further.items() if len(rows) > 1}
+
+
+def _fees(scheme: v1.Scheme, scenario: v1.Scenario) -> list[Row]:
+    """The fees posted, and the market fee wherever none is."""
+    posted = {(fee.site_id, fee.fleet_id or fee.powertrain) for fee in scheme.fees}
     rows: list[Row] = [
-        ["truck", "fleet", "step", "site", "site_name", "arrive", "leave", "action", "tonnes", "waste_type", "km"]
+        [fee.site_id, fee.fleet_id, fee.waste_type, fee.fee_per_tonne, powertrain_name(fee.powertrain)]
+        for fee in scheme.fees
     ]
-    for truck in plan.trucks:
-        depot = depots.get(truck.fleet_id, "")
-        steps: list[Row] = [[depot, names.get(depot), None, truck.leave_time, "leave depot", None, None, None]]
-        for stop in truck.stops:
-            action = " and ".join(["tip"] * bool(stop.tipped_tonnes) + ["load"] * bool(stop.loaded_tonnes)) or "call"
-            times, tonnes = (stop.arrival_time, stop.departure_time), max(stop.tipped_tonnes, stop.loaded_tonnes)
-            steps.append(
-                [stop.site_id, names.get(stop.site_id), *times, action, tonnes, stop.waste_type, round(stop.km, 2)]
-            )
-        home_km = round(truck.km - sum(stop.km for stop in truck.stops), 2)
-        steps.append([depot, names.get(depot), truck.return_time, None, "return", None, None, home_km])
-        rows += [[truck.id, truck.fleet_id, number, *step] for number, step in enumerate(steps)]
+    for site in facilities(scenario):
+        unposted = [
+            fleet for fleet in scenario.fleets if not {(site.id, fleet.id), (site.id, fleet.powertrain)} & posted
+        ]
+        rows += [[site.id, fleet.id, "", market_fee(site, scenario), ""] for fleet in unposted]
+    header = ["site_id", "fleet_id", "waste_type", "fee_per_tonne", *["powertrain"] * any(row[-1] for row in rows)]
+    return [header, *(row[: len(header)] for row in rows)]
+
+
+def _charges(scheme: v1.Scheme) -> list[Row]:
+    rows = (
+        [each.fleet_id, powertrain_name(each.powertrain), each.per_km, each.per_truck] for each in scheme.fleet_charges
+    )
+    return [["fleet_id", "powertrain", "per_km", "per_truck"], *rows]
+
+
+def _left(plan: v1.Plan) -> list[Row]:
+    penalty = plan.scenario.rules.unserved_penalty_per_tonne
+    rows: list[Row] = [
+        [
+            each.site_id,
+            each.waste_type,
+            each.listed_tonnes,
+            each.unserved_tonnes,
+            round(each.unserved_tonnes * penalty, 2),
+        ]
+        for each in plan.balances
+        if each.unserved_tonnes
+    ]
+    return [["site_id", "waste_type", "listed_tonnes", "unserved_tonnes", "penalty"], *rows]
+
+
+_CARRIERS = ("carrier_id", "baseline_profit", "profit_change")
+_INDICATORS = ("pollution", "pollution_reduction", "subsidy", "profit_change", "unserved_tonnes")
+
+
+def _indicators(figures: v1.Indicators) -> Row:
+    return [round(getattr(figures, name), 4) for name in _INDICATORS]
+
+
+def _forecast(season: v1.Season) -> list[Row]:
+    rows: list[Row] = [["mean_per_day", "estimate", "low_90", "high_90"]]
+    for name in ("pollution_reduction", "subsidy", "profit_change") if season.HasField("forecast") else ():
+        interval = getattr(season.forecast, name)
+        rows.append([name, *(round(end, 4) for end in (interval.mean, interval.low, interval.high))])
     return rows
 
 
-def _fees(plan: v1.Plan) -> list[Row]:
-    """The fees posted, and the market fee wherever none is."""
-    scenario, posted = plan.scenario, {(fee.site_id, fee.fleet_id) for fee in plan.scheme.fees}
-    rows: list[Row] = [[fee.site_id, fee.fleet_id, fee.waste_type, fee.fee_per_tonne] for fee in plan.scheme.fees]
-    for site in (site for site in scenario.sites if site.kind == v1.SiteKind.SITE_KIND_PROCESSING):
-        unposted = [fleet for fleet in scenario.fleets if (site.id, fleet.id) not in posted]
-        rows += [[site.id, fleet.id, "", scenario.prices.market_fee_per_tonne] for fleet in unposted]
-    return [["site_id", "fleet_id", "waste_type", "fee_per_tonne"], *rows]
+def _days(season: v1.Season) -> list[Row]:
+    rows: list[Row] = [
+        [day.name, day.weight, round(day.baseline_pollution, 4), *_indicators(day.indicators)] for day in season.days
+    ]
+    return [["day", "weight", "baseline_pollution", *_INDICATORS], *rows]
 
 
 _FLOW_FIELDS = ("from_site_id", "to_site_id", "fleet_id", "waste_type", "trips", "tonnes", "km")
@@ -82,13 +146,20 @@ def _flows(plan: v1.Plan) -> list[Row]:
 
 
 def _cases(sweep: v1.Sweep) -> list[Row]:
-    rows: list[Row] = [["value", "pollution", "pollution_reduction", "subsidy", "fee_revenue", "profit", "statement"]]
+    left = ["unserved_tonnes", "unserved_penalty"] * any(
+        row.recommended.plan.totals.unserved_tonnes for row in sweep.rows
+    )
+    rows: list[Row] = [
+        ["value", "pollution", "pollution_reduction", "subsidy", "fee_revenue", "profit", "statement", *left]
+    ]
     for row in sweep.rows:
         figures, totals = row.recommended.indicators, row.recommended.plan.totals
         numbers = (figures.pollution, figures.pollution_reduction, figures.subsidy, totals.fee_revenue, totals.profit)
-        rows.append(
-            [row.value, *(round(n, 4) if row.HasField("recommended") else None for n in numbers), row.statement]
-        )
+        shown = [
+            round(n, 4) if row.HasField("recommended") else None
+            for n in (*numbers, *(getattr(totals, name) for name in left))
+        ]
+        rows.append([row.value, *shown[: len(numbers)], row.statement, *shown[len(numbers) :]])
     return rows
 
 
@@ -110,6 +181,5 @@ def _geojson(plan: v1.Plan) -> dict[str, object]:
         for flow in plan.flows
     ]
     for site in sites:
-        kind = v1.SiteKind.Name(site.kind).removeprefix("SITE_KIND_").lower()
-        features.append(feature("Point", places[site.id], {"id": site.id, "name": site.name, "kind": kind}))
+        features.append(feature("Point", places[site.id], {"id": site.id, "name": site.name, "kind": kind_name(site)}))
     return {"type": "FeatureCollection", "features": features}

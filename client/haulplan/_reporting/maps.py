@@ -1,17 +1,22 @@
 """The geometry of a plan's maps (the paper's movement figure)."""
 
+import itertools
 import math
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from haulplan import v1
+from haulplan._files.text import counted
 from haulplan._reporting.charts import COLOURS
+from haulplan._reporting.phrases import kind_name
 
 SIZE, MARGIN = 520, 34
 KM_PER_DEGREE = 111.2
 # Beyond this many sites, only depots and facilities are labelled; every site names itself on hover.
 MOST_LABELS = 45
+LETTER_WIDTH, LINE_HEIGHT, MARKER_RADIUS = 6.2, 10, 6
 WASTE_COLOUR = "#7a5c3a"
 
 
@@ -21,8 +26,15 @@ class Marker(NamedTuple):
     x: float
     y: float
     kind: str
-    label: str
     tip: str
+
+
+class Label(NamedTuple):
+    """A site's name, with the left end of its baseline."""
+
+    x: float
+    y: float
+    text: str
 
 
 class Stroke(NamedTuple):
@@ -43,6 +55,7 @@ class Map:
 
     title: str
     markers: list[Marker]
+    labels: list[Label]
     strokes: list[Stroke]
     legend: dict[str, str]
     scale: tuple[float, str] | None
@@ -58,7 +71,11 @@ def fleet_colours(scenario: v1.Scenario) -> dict[str, str]:
 def movement_maps(plan: v1.Plan, scenario: v1.Scenario) -> tuple[Map, Map]:
     """Tonnes between sites, and loaded trips by fleet."""
     places, scale = _project(list(scenario.sites))
-    markers = [_marker(site, places[site.id], len(places)) for site in scenario.sites]
+    markers = [
+        Marker(*places[site.id], kind_name(site), f"{site.id} {site.name} ({kind_name(site)})")
+        for site in scenario.sites
+    ]
+    labels = _labels(scenario, places)
     tonnes: dict[tuple[str, str], float] = {}
     trips: Counter[tuple[str, str, str]] = Counter()
     for flow in plan.flows:
@@ -79,21 +96,45 @@ def movement_maps(plan: v1.Plan, scenario: v1.Scenario) -> tuple[Map, Map]:
             _arc(places[a], places[b], bends[fleet]),
             0.5 + widest * n / busiest,
             colours[fleet],
-            f"{a} to {b}: {n} {fleet} loads",
+            f"{a} to {b}: {counted(n, 'load')} by {fleet}",
         )
         for (a, b, fleet), n in trips.most_common()
         if fleet in colours
     ]
     return (
-        Map("Tonnes", markers, by_tonnes, {f"widest: {heaviest:,.0f} t": WASTE_COLOUR} if tonnes else {}, scale),
-        Map("Loaded trips by fleet", markers, by_fleet, colours, scale),
+        Map(
+            "Tonnes", markers, labels, by_tonnes, {f"widest: {heaviest:,.0f} t": WASTE_COLOUR} if tonnes else {}, scale
+        ),
+        Map("Loaded trips by fleet", markers, labels, by_fleet, colours, scale),
     )
 
 
-def _marker(site: v1.Site, place: tuple[float, float], count: int) -> Marker:
-    kind = v1.SiteKind.Name(site.kind).removeprefix("SITE_KIND_").lower()
-    is_labelled = count <= MOST_LABELS or (kind in ("depot", "processing") and count <= 3 * MOST_LABELS)
-    return Marker(*place, kind, site.id[:24] if is_labelled else "", f"{site.id} {site.name} ({kind})")
+def _labels(scenario: v1.Scenario, places: dict[str, tuple[float, float]]) -> list[Label]:
+    """Each name at the first corner of its marker that is free, depots' and facilities' first.
+
+    The rest are left out.
+    """
+    chief = [site for site in scenario.sites if kind_name(site) in ("depot", "processing")]
+    named = chief + [site for site in scenario.sites if site not in chief] * (len(places) <= MOST_LABELS)
+    radius = MARKER_RADIUS - 1
+    taken = [(x - radius, y - radius, x + radius, y + radius) for x, y in places.values()]
+    labels = []
+    for site in named[: 2 * MOST_LABELS]:
+        (x, y), text = places[site.id], site.id[:24]
+        width = LETTER_WIDTH * sum(1.7 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in text)
+        for left, top in itertools.product(
+            (x + MARKER_RADIUS, x - MARKER_RADIUS - width), (y - LINE_HEIGHT - 2, y + 2, y - 5)
+        ):
+            right, bottom = left + width, top + LINE_HEIGHT
+            if (
+                left >= 0
+                and right <= SIZE
+                and not any(left < c and a < right and top < d and b < bottom for a, b, c, d in taken)
+            ):
+                taken.append((left, top, right, bottom))
+                labels.append(Label(round(left, 1), round(bottom - 1, 1), text))
+                break
+    return labels
 
 
 def _project(sites: list[v1.Site]) -> tuple[dict[str, tuple[float, float]], tuple[float, str] | None]:

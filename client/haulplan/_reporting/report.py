@@ -1,43 +1,82 @@
 """A result as one HTML file that needs no network and runs no script."""
 
+import functools
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from haulplan import v1
 from haulplan._files.disk import FilePath, write_bytes
 from haulplan._files.json_files import AnyResult, featured_plan
 from haulplan._files.text import printable
 from haulplan._reporting import charts
-from haulplan._reporting.maps import movement_maps
-from haulplan._reporting.summary import summarise
-from haulplan._reporting.tables import fee_table
-from haulplan._reporting.timelines import bay_use, truck_timeline
+from haulplan._reporting.assumptions import assumptions
+from haulplan._reporting.maps import Map, movement_maps
+from haulplan._reporting.summary import Summary, summarise
+from haulplan._reporting.tables import Table, scheme_tables
+from haulplan._reporting.timelines import Timetable, timetables
 from haulplan.errors import FileError
+
+if TYPE_CHECKING:
+    import jinja2
 
 
 def write_report(result: AnyResult, path: FilePath) -> None:
     """Writes a result as a page with its figures, charts, maps and timelines."""
-    import jinja2  # Slow to import.
+    write_bytes(Path(path), report_page(result).encode())
 
-    scenario, plan = result.scenario, featured_plan(result)
-    if not scenario.sites:
+
+def report_page(result: AnyResult) -> str:
+    """What `write_report` writes."""
+    if not result.scenario.sites:
         raise FileError(
             "The result carries no scenario. For a plan from elsewhere, use haulplan check SCENARIO PLAN --out FILE."
         )
-    summary = summarise(result)
-    tables, graphs, maps = list(summary.tables), [], []
-    if isinstance(result, v1.Sweep):
-        graphs = charts.sweep_charts(result)
-    elif isinstance(result, v1.Plan):
-        graphs = list(filter(None, [charts.progress_chart(result)]))
-        tables += [fee_table(result.scheme, scenario)] * bool(result.scheme.fees)
-        maps = list(movement_maps(result, scenario))
-    elif plan is not None:
-        graphs = [charts.front_chart(result)] if isinstance(result, v1.Design) else []
-        sides = {"Before: at the market fee": result.baseline, "After: with these fees": plan}
-        maps = [replace(movement_maps(each, scenario)[1], title=title) for title, each in sides.items()]
+    return templates().get_template("report.html").render(contents_of(result)._asdict())
 
-    environment = jinja2.Environment(
+
+class Contents(NamedTuple):
+    """All that is said and drawn of a result."""
+
+    summary: Summary
+    description: str
+    tables: list[Table]
+    charts: list[charts.Chart]
+    maps: list[Map]
+    timetables: list[Timetable]
+    assumptions: list[str]
+
+
+def contents_of(result: AnyResult) -> Contents:
+    """Lays out any result."""
+    scenario, plan, summary = result.scenario, featured_plan(result), summarise(result)
+    tables, graphs, maps = list(summary.tables), [], []
+    match result:
+        case v1.Sweep():
+            graphs = charts.sweep_charts(result)
+        case v1.Season():
+            graphs = [charts.front_chart(result)] * bool(result.front) + [charts.days_chart(result)]
+        case v1.Plan():
+            graphs = list(filter(None, [charts.progress_chart(result)]))
+            tables += [table for table in scheme_tables(result.scheme, scenario) if table.rows]
+            maps = list(movement_maps(result, scenario))
+        case _:
+            assert plan is not None
+            graphs = [charts.front_chart(result)] if isinstance(result, v1.Design) else []
+            sides = {"Before: at the market fee": result.baseline, "After: with these fees": plan}
+            maps = [replace(movement_maps(each, scenario)[1], title=title) for title, each in sides.items()]
+    assumed = [] if isinstance(result, v1.Plan | v1.Sweep) else assumptions(result)
+    return Contents(
+        summary, scenario.description, tables, graphs, maps, timetables(plan, scenario) if plan else [], assumed
+    )
+
+
+@functools.cache
+def templates() -> "jinja2.Environment":
+    """Whatever they are given comes out as text."""
+    import jinja2  # Slow to import.
+
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("haulplan._reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -45,13 +84,3 @@ def write_report(result: AnyResult, path: FilePath) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    timetables = [truck_timeline(plan, scenario), bay_use(plan, scenario)] if plan else []
-    page = environment.get_template("report.html").render(
-        summary=summary,
-        description=scenario.description,
-        tables=tables,
-        charts=graphs,
-        maps=maps,
-        timetables=timetables,
-    )
-    write_bytes(Path(path), page.encode())

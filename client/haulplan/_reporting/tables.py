@@ -1,8 +1,13 @@
 """The small tables of a summary, with their figures already formatted."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from haulplan import v1
+from haulplan._reporting.phrases import facilities, in_currency, market_fee, payer, rate
+
+MOST_POINTS = 7
+LEFT_AND_PENALTY = ["Left (t)", "Penalty"]
 
 
 @dataclass(frozen=True)
@@ -15,51 +20,146 @@ class Table:
     labels: int = 1
 
 
+_FIGURES = {
+    "pollution": "Pollution index",
+    "diesel_litres": "  of which diesel (litres)",
+    "processing_pollution": "  of which processing",
+    "distance_pollution": "  of which by the kilometre",
+    "co2_kg": "CO2 (kg)",
+    "profit": "Carrier's profit{money}",
+    "haulage_revenue": "  haulage earned",
+    "fixed_cost": "  trucks' fixed costs",
+    "driving_cost": "  driving costs",
+    "wages": "  wages",
+    "tolls": "  tolls",
+    "tipping_cost": "  tipping at backfill sites",
+    "fee_revenue": "  paid to the city",
+    "fleet_charges": "    of which by the km and truck",
+    "unserved_penalty": "  penalty for tonnes left",
+    "diesel_trucks": "Diesel trucks",
+    "electric_trucks": "Electric trucks",
+    "diesel_tonnes": "Tonnes by diesel",
+    "electric_tonnes": "Tonnes by electric",
+    "production_to_processing_tonnes": "Tonnes to facilities",
+    "production_to_backfill_tonnes": "Tonnes straight to backfill",
+    "processing_to_backfill_tonnes": "Tonnes from facilities to backfill",
+    "unserved_tonnes": "Tonnes left",
+}
+_SHOWN_IF_ANY = {"distance_pollution", "wages", "tolls", "tipping_cost", "fleet_charges"}
+
+
 def figures_table(columns: dict[str, v1.Totals], scenario: v1.Scenario) -> Table:
     """One or more days' totals, side by side."""
-    money = f" ({scenario.currency})" if scenario.currency else ""
-    lines = {
-        "pollution": "Pollution index",
-        "diesel_litres": "  of which diesel (litres)",
-        "processing_pollution": "  of which processing",
-        "co2_kg": "CO2 from diesel (kg)",
-        "profit": f"Carrier's profit{money}",
-        "haulage_revenue": "  haulage earned",
-        "fixed_cost": "  trucks' fixed costs",
-        "driving_cost": "  driving costs",
-        "fee_revenue": "  fees paid to facilities",
-        "diesel_trucks": "Diesel trucks",
-        "electric_trucks": "Electric trucks",
-        "diesel_tonnes": "Tonnes by diesel",
-        "electric_tonnes": "Tonnes by electric",
-        "production_to_processing_tonnes": "Tonnes to facilities",
-        "production_to_backfill_tonnes": "Tonnes straight to backfill",
-        "processing_to_backfill_tonnes": "Tonnes from facilities to backfill",
-    }
+    hidden = {name for name in _SHOWN_IF_ANY if not any(getattr(totals, name) for totals in columns.values())}
+    if not any(totals.unserved_tonnes for totals in columns.values()):
+        hidden |= {"unserved_tonnes", "unserved_penalty"}
     rows = [
-        [label, *(f"{getattr(totals, name):z,.0f}" for totals in columns.values())] for name, label in lines.items()
+        [label.format(money=in_currency(scenario)), *(f"{getattr(each, name):z,.0f}" for each in columns.values())]
+        for name, label in _FIGURES.items()
+        if name not in hidden
     ]
     return Table("The day in figures", ["", *columns], rows)
 
 
-def fee_table(scheme: v1.Scheme, scenario: v1.Scenario) -> Table:
-    """A row for each facility and waste type, and a column for each fleet."""
-    fleets = list(dict.fromkeys(fee.fleet_id for fee in scheme.fees))
+def scheme_tables(scheme: v1.Scheme, scenario: v1.Scenario) -> list[Table]:
+    """What a city posts: the fees, and any charges."""
+    charges = [[payer(each), rate(each.per_km), rate(each.per_truck)] for each in scheme.fleet_charges]
+    title = f"Charges{in_currency(scenario)}; below 0 they are grants"
+    return [_fee_table(scheme, scenario), Table(title, ["Trucks", "Each km", "Each truck used"], charges)]
+
+
+def _fee_table(scheme: v1.Scheme, scenario: v1.Scenario) -> Table:
+    """A row for each facility and waste type, and a column for each payer."""
+    payers = list(dict.fromkeys(map(payer, scheme.fees)))
     is_typed = any(fee.waste_type for fee in scheme.fees)
-    rows: dict[tuple[str, str], dict[str, str]] = {}
+    fees: dict[tuple[str, str], dict[str, str]] = {}
     for fee in scheme.fees:
-        decimals = max(2, len(f"{fee.fee_per_tonne:.5f}".rstrip("0").partition(".")[2]))
-        rows.setdefault((fee.site_id, fee.waste_type), {})[fee.fleet_id] = f"{fee.fee_per_tonne:z,.{decimals}f}"
-    market = scenario.prices.market_fee_per_tonne
-    return Table(
-        f"Fees, {scenario.currency or 'money'} a tonne (the market fee is {market:g}; below 0 the carrier is paid)",
-        ["Facility", *["Waste"] * is_typed, *fleets],
+        fees.setdefault((fee.site_id, fee.waste_type), {})[payer(fee)] = rate(fee.fee_per_tonne)
+    general = scenario.prices.market_fee_per_tonne
+    own = {site.id: market_fee(site, scenario) for site in facilities(scenario)}
+    varies = any(fee != general for fee in own.values())
+    rows = [
         [
-            [site, *[waste] * is_typed, *(fees.get(fleet, "") for fleet in fleets)]
-            for (site, waste), fees in rows.items()
-        ],
-        1 + is_typed,
-    )
+            site,
+            *[waste] * is_typed,
+            *(posted.get(each, "") for each in payers),
+            *[rate(own[site]) if site in own else ""] * varies,
+        ]
+        for (site, waste), posted in fees.items()
+    ]
+    market = "" if varies else f"the market fee is {general:g}; "
+    title = f"Fees, {scenario.currency or 'money'} a tonne ({market}below 0 the carrier is paid)"
+    return Table(title, ["Facility", *["Waste"] * is_typed, *payers, *["Market fee"] * varies], rows, 1 + is_typed)
+
+
+def outcomes_table(title: str, outcomes: Iterable[tuple[str, v1.Indicators]], scenario: v1.Scenario) -> Table:
+    """Schemes side by side: what each buys and costs."""
+    listed, money = list(outcomes), in_currency(scenario)
+    leaves_waste = any(figures.unserved_tonnes for _, figures in listed)
+    rows = [
+        [
+            label,
+            f"{figures.subsidy:z,.0f}",
+            f"{figures.pollution_reduction:z.1%}{' (noise)' * is_noise(figures)}",
+            f"{figures.profit_change:+z,.0f}",
+            *left_and_penalty(figures.unserved_tonnes, scenario)[: 2 * leaves_waste],
+        ]
+        for label, figures in listed
+    ]
+    header = ["", f"Subsidy{money}", "Cut", "Carriers' profit", *LEFT_AND_PENALTY[: 2 * leaves_waste]]
+    return Table(title, header, rows)
+
+
+def front_table(result: v1.Design | v1.Season, title: str) -> Table:
+    """What less and more money would buy: at most `MOST_POINTS` of the front, with the recommendation."""
+    points = list(reversed(result.front))
+    kept = {round(n * (len(points) - 1) / (MOST_POINTS - 1)) for n in range(MOST_POINTS)}
+    rows = [
+        ("Recommended" * (point.scheme == result.recommended.scheme), point.indicators)
+        for n, point in enumerate(points)
+        if len(points) > 1 and (n in kept or point.scheme == result.recommended.scheme)
+    ]
+    return outcomes_table(title, rows, result.scenario)
+
+
+def levers_table(result: v1.Design | v1.Season) -> Table:
+    """Gate fees alone against the added levers, if the design had those."""
+    sides = [
+        ("Gate fees alone", result.gate_fees_alone.indicators),
+        ("With the charges", result.recommended.indicators),
+    ]
+    return outcomes_table("What the charges add", sides * result.HasField("gate_fees_alone"), result.scenario)
+
+
+def payers_table(figures: v1.Indicators, scenario: v1.Scenario) -> Table:
+    """Who gains and who loses, against the market fee."""
+    rows = [["The city", f"{-figures.subsidy:+z,.0f}", ""]]
+    for carrier in figures.carriers:
+        share = f"{carrier.profit_change / carrier.baseline_profit:+z.1%}" if carrier.baseline_profit > 0 else ""
+        rows.append([carrier.carrier_id or "Other fleets", f"{carrier.profit_change:+z,.0f}", share])
+    rows += [["Carriers", f"{figures.profit_change:+z,.0f}", ""]] * (not figures.carriers)
+    width = 2 + bool(figures.carriers)
+    header = ["", f"Gain a day{in_currency(scenario)}", "Of its profit"][:width]
+    return Table("Who pays", header, [row[:width] for row in rows] * bool(figures.subsidy or figures.profit_change))
+
+
+def carriers_table(plan: v1.Plan) -> Table:
+    """Each firm's day."""
+    rows = [
+        [each.carrier_id or "Other fleets", f"{each.trucks:,}", f"{each.tonnes:,.0f}", f"{each.profit:z,.0f}"]
+        for each in plan.carrier_totals
+    ]
+    return Table("Carriers", ["", "Trucks", "Tonnes", f"Profit{in_currency(plan.scenario)}"], rows)
+
+
+def is_noise(figures: v1.Indicators) -> bool:
+    """Whether a change in pollution is too small to tell from chance."""
+    return 0 < abs(figures.pollution_reduction) <= figures.noise
+
+
+def left_and_penalty(tonnes: float, scenario: v1.Scenario) -> list[str]:
+    """The cells under `LEFT_AND_PENALTY`."""
+    return [f"{tonnes:,.1f}", f"{tonnes * scenario.rules.unserved_penalty_per_tonne:,.0f}"]
 
 
 def sweep_label(sweep: v1.Sweep) -> str:
@@ -69,20 +169,26 @@ def sweep_label(sweep: v1.Sweep) -> str:
 
 def cases_table(sweep: v1.Sweep) -> Table:
     """A row for each case of a sweep that has a plan."""
-    rows = []
+    rows, leaves_waste = [], any(row.recommended.plan.totals.unserved_tonnes for row in sweep.rows)
     for row in (row for row in sweep.rows if row.HasField("recommended")):
         figures, totals = row.recommended.indicators, row.recommended.plan.totals
         amounts = (f"{amount:z,.0f}" for amount in (figures.subsidy, totals.fee_revenue, totals.profit))
         rows.append([f"{row.value:g}", f"{figures.pollution:,.0f}", f"{figures.pollution_reduction:z.1%}", *amounts])
+        rows[-1] += left_and_penalty(totals.unserved_tonnes, sweep.scenario) * leaves_waste
     header = [sweep_label(sweep), "Pollution", "Cut", "Subsidy", "Fee revenue", "Carrier's profit"]
-    return Table("Cases", header, rows)
+    return Table("Cases", header + LEFT_AND_PENALTY * leaves_waste, rows)
 
 
-def leftovers_table(plan: v1.Plan) -> Table:
+def leftovers_table(plan: v1.Plan, scenario: v1.Scenario) -> Table:
     """The sites that a plan leaves short."""
     left = [
-        [balance.site_id, balance.waste_type, f"{balance.listed_tonnes:,.1f}", f"{balance.unserved_tonnes:,.1f}"]
+        [
+            balance.site_id,
+            balance.waste_type,
+            f"{balance.listed_tonnes:,.1f}",
+            *left_and_penalty(balance.unserved_tonnes, scenario),
+        ]
         for balance in plan.balances
         if balance.unserved_tonnes
     ]
-    return Table("What is left", ["Site", "Waste", "Listed t", "Left t"], left, 2)
+    return Table("What is left", ["Site", "Waste", "Listed (t)", *LEFT_AND_PENALTY], left, 2)

@@ -1,22 +1,28 @@
-"""The geometry of a plan over time: every truck's day, and the use of every site's bays."""
+"""The geometry of a plan over time: every truck's day and charge, and the use of bays and chargers."""
 
+import itertools
 import math
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from haulplan import v1
+from haulplan._files.text import counted
 from haulplan._reporting.maps import fleet_colours
 
 WIDTH, LABELS, HEADER, ROW = 1080, 130, 20, 12
 _ACTIVITIES = {"empty": "#cfd6dc", "waiting": "#f0d98c", "loading": "#27313a", "tipping": "#7d8b97"}
-_BAY_SHADES = {"up to half of the bays": "#b9dbd8", "more than half": "#5fada8", "every bay": "#0b5f5b"}
+_PAUSES = {"charging": "#35b34a", "break": "#e36ba5"}
+_SHADES = {"up to half": "#b9dbd8", "more than half": "#5fada8", "all": "#0b5f5b"}
+_CHARGE = {"range left": "#35b34a", "under a fifth": "#e0a020", "none": "#c62828"}
+LOW_CHARGE = 0.2
+CHARGE_ROW = 30
 
 
 class Lane(NamedTuple):
     """One row of a timetable.
 
-    `paths` maps a colour to the blocks drawn in it.
+    `paths` maps a colour to the shapes filled with it.
     """
 
     label: str
@@ -33,13 +39,14 @@ class Timetable:
     lanes: list[Lane]
     hours: list[tuple[float, str]]
     legend: dict[str, str]
+    row: int = ROW
     width: int = WIDTH
     labels: int = LABELS
 
     @property
     def height(self) -> int:
         """In the drawing's units."""
-        return HEADER + ROW * len(self.lanes)
+        return HEADER + self.row * len(self.lanes)
 
 
 Block = tuple[int, int, str]
@@ -56,21 +63,24 @@ class _Ruler:
         hours = hours[:: 1 + len(hours) // 26]
         self.hours = [(round(LABELS + (60 * h - start) / minutes * self._step, 1), f"{h % 24:02d}:00") for h in hours]
 
+    def at(self, interval: float) -> float:
+        """Where an interval starts."""
+        return round(LABELS + interval * self._step, 1)
+
     def lane(self, number: int, label: str, tip: str, blocks: list[Block]) -> Lane:
         """Draws blocks, each a first interval, an end and a colour."""
         paths: dict[str, str] = defaultdict(str)
         y = HEADER + ROW * number
         for start, end, colour in blocks:
             if end > start:
-                paths[colour] += f"M{LABELS + start * self._step:.1f} {y + ROW // 2}h{(end - start) * self._step:.1f}"
+                paths[colour] += f"M{self.at(start)} {y + 1.5}H{self.at(end)}v{ROW - 3}H{self.at(start)}z"
         return Lane(label[:20], tip, y + ROW - 3, paths)
 
 
 def truck_timeline(plan: v1.Plan, scenario: v1.Scenario) -> Timetable:
     """A lane for each truck."""
     colours = fleet_colours(scenario)
-    ruler = _Ruler(scenario.horizon, max([scenario.horizon.interval_count, *(t.return_interval for t in plan.trucks)]))
-    lanes = []
+    ruler, lanes = _whole_day(plan, scenario), []
     for number, truck in enumerate(plan.trucks):
         tip = f"{truck.id}: {truck.leave_time} to {truck.return_time}, {truck.tonnes:g} t, {truck.km:.0f} km."
         tip += " Beyond its range." * truck.exceeds_range + "".join(
@@ -79,33 +89,110 @@ def truck_timeline(plan: v1.Plan, scenario: v1.Scenario) -> Timetable:
         blocks = _day(truck, colours.get(truck.fleet_id, "#000"))
         lanes.append(ruler.lane(number, "! " * truck.exceeds_range + truck.id, tip, blocks))
     legend = {f"loaded, {fleet_id}": colour for fleet_id, colour in colours.items()} | _ACTIVITIES
+    legend |= {name: colour for name, colour in _PAUSES.items() if any(colour in lane.paths for lane in lanes)}
     return Timetable("Every truck's day", lanes, ruler.hours, legend)
+
+
+def _whole_day(plan: v1.Plan, scenario: v1.Scenario) -> _Ruler:
+    return _Ruler(scenario.horizon, max([scenario.horizon.interval_count, *(t.return_interval for t in plan.trucks)]))
+
+
+def _served(stop: v1.Stop) -> int:
+    """The interval in which any charging and break start. Release 1.0.0 knew only stops of one interval."""
+    if stop.HasField("waypoint"):
+        return max(stop.arrival_interval, stop.waypoint.free_interval)
+    return stop.arrival_interval + (stop.service_intervals if stop.HasField("service_intervals") else 1)
 
 
 def _day(truck: v1.Truck, loaded_colour: str) -> list[Block]:
     blocks: list[Block] = []
-    starts = [*(stop.drive_start_interval for stop in truck.stops), truck.home_drive_start_interval]
+    starts, is_loaded = [*(stop.drive_start_interval for stop in truck.stops), truck.home_drive_start_interval], False
     for stop, start, next_start in zip(truck.stops, starts, starts[1:], strict=False):
-        there, served = stop.arrival_interval - stop.wait_intervals, stop.arrival_interval
+        there, served = stop.arrival_interval - stop.wait_intervals, _served(stop)
+        rested, charged = served + stop.break_intervals, served + stop.charge_intervals
+        work = "tipping" if stop.tipped_tonnes else "loading" if stop.loaded_tonnes else "waiting"
         blocks += [
-            (start, there, loaded_colour if stop.tipped_tonnes else _ACTIVITIES["empty"]),
-            (there, served, _ACTIVITIES["waiting"]),
-            (served, served + 1, _ACTIVITIES["tipping" if stop.tipped_tonnes else "loading"]),
-            (served + 1, next_start, _ACTIVITIES["waiting"]),
+            (start, there, loaded_colour if is_loaded else _ACTIVITIES["empty"]),
+            (there, stop.arrival_interval, _ACTIVITIES["waiting"]),
+            (stop.arrival_interval, served, _ACTIVITIES[work]),
+            (served, rested, _PAUSES["break"]),
+            (rested, charged, _PAUSES["charging"]),
+            (max(rested, charged), next_start, _ACTIVITIES["waiting"]),
         ]
+        is_loaded = bool(stop.loaded_tonnes) or (is_loaded and not stop.tipped_tonnes)
     return [*blocks, (starts[-1], truck.return_interval, _ACTIVITIES["empty"])]
 
 
-def bay_use(plan: v1.Plan, scenario: v1.Scenario) -> Timetable:
-    """A lane for each site, shaded by how full it is."""
-    ruler, shades = _Ruler(scenario.horizon, scenario.horizon.interval_count), list(_BAY_SHADES.values())
-    visits: dict[str, Counter[int]] = defaultdict(Counter)
-    for truck in plan.trucks:
-        for stop in truck.stops:
-            visits[stop.site_id][stop.arrival_interval] += 1
+def charge_levels(plan: v1.Plan, scenario: v1.Scenario) -> Timetable:
+    """A lane for each truck that has a range, filled as high as its charge."""
+    ruler, ranges = _whole_day(plan, scenario), {fleet.id: fleet.range_km for fleet in scenario.fleets}
     lanes = []
-    for number, site in enumerate(site for site in scenario.sites if site.kind != v1.SiteKind.SITE_KIND_DEPOT):
-        bays, used = site.trucks_per_interval, visits[site.id]
-        blocks = [(t, t + 1, shades[(2 * n > bays) + (n >= bays)]) for t, n in sorted(used.items())]
-        lanes.append(ruler.lane(number, site.id, f"{site.id} {site.name}: {used.total()} stops, {bays} bays", blocks))
-    return Timetable("Bays in use", lanes, ruler.hours, _BAY_SHADES)
+    for number, truck in enumerate(t for t in plan.trucks if t.HasField("home_range_km") and ranges.get(t.fleet_id)):
+        full, floor = ranges[truck.fleet_id], HEADER + CHARGE_ROW * (number + 1) - 2
+        levels, paths = _levels(truck, full), defaultdict[str, str](str)
+        for (start, before), (end, after) in itertools.pairwise(levels):
+            least = min(before, after) / full
+            left, right = (round(floor - max(km / full, 0.06) * (CHARGE_ROW - 5), 1) for km in (before, after))
+            colour = list(_CHARGE.values())[(least < LOW_CHARGE) + (least < -1e-9)]
+            paths[colour] += f"M{ruler.at(start)} {floor}V{left}L{ruler.at(end)} {right}V{floor}z"
+        tip = f"{truck.id}: at the least {min(km for _, km in levels):z.0f} of {full:g} km."
+        lanes.append(Lane(truck.id[:20], tip, floor - 8, paths))
+    return Timetable("Charge through the day", lanes, ruler.hours, _CHARGE, CHARGE_ROW)
+
+
+def _levels(truck: v1.Truck, full: float) -> list[tuple[int, float]]:
+    """Intervals, each with the kilometres of range left at its start."""
+    levels, km = [], truck.start_range_km if truck.HasField("start_range_km") else full
+    for stop in truck.stops:
+        levels += [
+            (stop.drive_start_interval, km),
+            (stop.arrival_interval - stop.wait_intervals, stop.arrival_range_km),
+        ]
+        levels += [
+            (_served(stop), stop.arrival_range_km),
+            (_served(stop) + stop.charge_intervals, stop.departure_range_km),
+        ]
+        km = stop.departure_range_km
+    return [*levels, (truck.home_drive_start_interval, km), (truck.return_interval, truck.home_range_km)]
+
+
+def bay_use(plan: v1.Plan, scenario: v1.Scenario) -> Timetable:
+    """A lane for each site with bays, shaded by how full it is."""
+    spans = [
+        (stop.site_id, range(stop.arrival_interval, _served(stop)))
+        for truck in plan.trucks
+        for stop in truck.stops
+        if not stop.HasField("waypoint")
+    ]
+    bays = {site.id: site.trucks_per_interval for site in scenario.sites if site.kind != v1.SiteKind.SITE_KIND_DEPOT}
+    return _use("bay", bays, spans, scenario)
+
+
+def charger_use(plan: v1.Plan, scenario: v1.Scenario) -> Timetable:
+    """The same for the sites with chargers."""
+    spans = [
+        (stop.site_id, range(_served(stop), _served(stop) + stop.charge_intervals))
+        for truck in plan.trucks
+        for stop in truck.stops
+    ]
+    return _use("charger", {site.id: site.chargers for site in scenario.sites}, spans, scenario)
+
+
+def _use(noun: str, places: dict[str, int], spans: list[tuple[str, range]], scenario: v1.Scenario) -> Timetable:
+    ruler, shades = _Ruler(scenario.horizon, scenario.horizon.interval_count), list(_SHADES.values())
+    used, stops = defaultdict[str, Counter[int]](Counter), Counter(site_id for site_id, span in spans if span)
+    for site_id, span in spans:
+        used[site_id].update(span)
+    lanes = []
+    for number, site in enumerate(site for site in scenario.sites if places.get(site.id)):
+        count = places[site.id]
+        blocks = [(t, t + 1, shades[(2 * n > count) + (n >= count)]) for t, n in sorted(used[site.id].items())]
+        tip = f"{site.id} {site.name}: {counted(stops[site.id], 'stop')}, {counted(count, noun)}"
+        lanes.append(ruler.lane(number, site.id, tip, blocks))
+    return Timetable(f"{noun.capitalize()}s in use", lanes, ruler.hours, _SHADES)
+
+
+def timetables(plan: v1.Plan, scenario: v1.Scenario) -> list[Timetable]:
+    """All of them that have a lane."""
+    drawn = (draw(plan, scenario) for draw in (truck_timeline, charge_levels, charger_use, bay_use))
+    return [timetable for timetable in drawn if timetable.lanes]

@@ -12,8 +12,9 @@ import grpc
 
 from haulplan import tasks, v1
 from haulplan._files.json_files import AnyResult
+from haulplan._sdk.compatibility import FIRST_RELEASE, newer_names, require_supported
 from haulplan._sdk.connection import CALL_SECONDS, RETRY_SECONDS, Connection, Tls, describe_as
-from haulplan._sdk.statuses import result_of
+from haulplan._sdk.statuses import UnknownMethodError, result_of
 from haulplan.tasks import Result_co, Work
 from haulplan.v1.service_pb2_grpc import HaulplanServiceStub
 
@@ -58,6 +59,15 @@ class Client:
     design = _waiting(tasks.design)
     sweep_fee_range = _waiting(tasks.sweep_fee_range)
     sweep_fleet_size = _waiting(tasks.sweep_fleet_size)
+    design_season = _waiting(tasks.design_season)
+    evaluate_season = _waiting(tasks.evaluate_season)
+
+    def describe(self) -> v1.DescribeServerResponse:
+        """The server's release, and the fields that it knows. Release 1.0.0 lists none."""
+        try:
+            return self._call(self._stub.DescribeServer, v1.DescribeServerRequest())
+        except UnknownMethodError:
+            return FIRST_RELEASE
 
     def check(self, scenario: v1.Scenario, scheme: v1.Scheme | None = None) -> v1.CheckScenarioResponse:
         """What is wrong or doubtful in a scenario."""
@@ -107,20 +117,24 @@ class Client:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _type: object, error: BaseException | None, _traceback: object) -> None:
+        self._link.explain(error)
         self.close()
 
     @contextlib.contextmanager
     def _owning(self, job: "JobHandle[Result]") -> Iterator["JobHandle[Result]"]:
         try:
             yield job
-        except BaseException:
+        except BaseException as error:
+            self._link.explain(error)
             # One try, and a short one: the caller is on the way out, and the channel may be closed.
             with contextlib.suppress(grpc.RpcError, ValueError):
                 self._stub.CancelJob(v1.CancelJobRequest(job_id=job.id), timeout=2, metadata=self._link.metadata)
             raise
 
     def _call(self, method: Callable[..., Response], request: Any) -> Response:
+        if names := newer_names(request):
+            require_supported(names, self.describe())
         patience = self._link.patience()
         while True:
             with patience.attempt():

@@ -13,11 +13,13 @@ import grpc
 from haulplan._files.disk import FilePath, read_bytes
 from haulplan._sdk.embedded import EmbeddedServer
 from haulplan._sdk.statuses import from_status
-from haulplan.errors import AccessDeniedError, CallTimeoutError, ServerUnavailableError
+from haulplan.errors import AccessDeniedError, CallTimeoutError, InternalError, ServerUnavailableError
 
 RETRY_SECONDS = 0.25
 # For calls that solve nothing. Checking a very large scenario takes a few seconds.
 CALL_SECONDS = 120
+# gRPC cannot hold a much later deadline. A longer timeout is none.
+LONGEST_TIMEOUT = 10**8
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,15 @@ class Connection:
         """Starts an operation's tries."""
         return Patience(self, timeout)
 
+    def explain(self, error: BaseException | None) -> None:
+        """Adds the embedded server's log to an error that is that server's fault. Nobody else could read it."""
+        if (
+            self.embedded
+            and isinstance(error, InternalError | ServerUnavailableError)
+            and not hasattr(error, "__notes__")
+        ):
+            error.add_note(f"The embedded server's log:\n{self.embedded.log() or '(empty)'}")
+
     def close(self) -> None:
         """Stops the embedded server."""
         if self.embedded:
@@ -73,7 +84,7 @@ class Patience:
 
     def __init__(self, connection: Connection, timeout: float | None) -> None:
         self._connection = connection
-        self._deadline = None if timeout is None else time.monotonic() + timeout
+        self._deadline = None if timeout is None or timeout > LONGEST_TIMEOUT else time.monotonic() + timeout
         self._lost_at: float | None = None
 
     @property

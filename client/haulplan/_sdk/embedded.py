@@ -1,5 +1,6 @@
 """A private server in a child process, for people who have none."""
 
+import contextlib
 import importlib.util
 import os
 import secrets
@@ -11,6 +12,7 @@ from typing import Self
 from haulplan.errors import ServerUnavailableError
 
 SERVER_PACKAGE = "haulplan_server"
+LOG_LINES = 20
 
 
 def server_command() -> list[str]:
@@ -25,27 +27,38 @@ class EmbeddedServer:
     """Listens on loopback behind a random token, keeps its jobs in a temporary folder, and ends with this process."""
 
     def __init__(self, *, workers: int | None = None) -> None:
-        command = [*server_command(), "--embedded", "--address=127.0.0.1:0", "--drain-seconds=0", "--log-level=error"]
+        command = [*server_command(), "--embedded", "--address=127.0.0.1:0", "--drain-seconds=0"]
+        command += ["--log-level=warning", "--log-format=console", *[f"--workers={workers}"] * (workers is not None)]
         self.token = secrets.token_urlsafe()
-        with tempfile.TemporaryFile() as log:
-            self._process = subprocess.Popen(
-                command + [f"--workers={workers}"] * (workers is not None),
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=log,
-                env={name: value for name, value in os.environ.items() if not name.startswith("HAULPLAN_")},
-                # Ctrl-C is for the caller, who may want the best answer so far.
-                start_new_session=True,
-            )
-            assert self._process.stdin and self._process.stdout
+        # In append mode, reading it cannot move the place where the server writes.
+        self._log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
+        self._process = subprocess.Popen(
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env={name: value for name, value in os.environ.items() if not name.startswith("HAULPLAN_")},
+            # Ctrl-C is for the caller, who may want the best answer so far.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        assert self._process.stdin and self._process.stdout
+        with contextlib.suppress(OSError):  # It has ended already.
             os.write(self._process.stdin.fileno(), f"{self.token}\n".encode())
-            port = self._process.stdout.readline().strip()
-            if not port.isdigit():
-                self.close()
-                log.seek(0)
-                last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise ServerUnavailableError(f"The embedded server did not start. {last_words}")
+        port = self._process.stdout.readline().strip()
+        if not port.isdigit():
+            self._process.kill()
+            log = self.log()
+            self.close()
+            raise ServerUnavailableError(f"The embedded server did not start.\n{log}")
         self.address = f"127.0.0.1:{int(port)}"
+
+    def log(self) -> str:
+        """The last lines of the server's warnings and errors."""
+        if self._log.closed:
+            return ""
+        self._log.seek(0)
+        return "\n".join(self._log.read().decode(errors="replace").splitlines()[-LOG_LINES:])
 
     def close(self) -> None:
         """Stops the server, and waits for it."""
@@ -55,6 +68,7 @@ class EmbeddedServer:
             except subprocess.TimeoutExpired:
                 self._process.kill()
                 self._process.wait()
+        self._log.close()
 
     def __enter__(self) -> Self:
         return self

@@ -11,6 +11,11 @@ from haulplan._files.json_files import AnyResult, unwrap
 Code = grpc.StatusCode
 Kind = v1.FailureKind
 
+
+class UnknownMethodError(errors.TransportError):
+    """The server has no such RPC."""
+
+
 _BY_KIND: dict[int, type[errors.TaskError]] = {
     Kind.FAILURE_KIND_INVALID_INPUT: errors.InvalidInputError,
     Kind.FAILURE_KIND_NO_PLAN_EXISTS: errors.NoPlanExistsError,
@@ -27,6 +32,7 @@ _BY_CODE: dict[Code, type[errors.HaulplanError]] = {
     Code.RESOURCE_EXHAUSTED: errors.LimitExceededError,
     Code.DEADLINE_EXCEEDED: errors.CallTimeoutError,
     Code.INTERNAL: errors.InternalError,
+    Code.UNIMPLEMENTED: UnknownMethodError,
 }
 
 
@@ -41,8 +47,11 @@ def from_status(error: Any, address: str) -> errors.HaulplanError:
         for detail in status_pb2.Status.FromString(value).details if key == "grpc-status-details-bin" else ():
             if detail.Unpack(failure := v1.Failure()):
                 return from_failure(failure)
-    # A server that stops cancels its calls.
-    if error.code() in (Code.UNAVAILABLE, Code.CANCELLED):
+    # A server that stops cancels its calls. A proxy that loses the server resets them, which gRPC calls internal.
+    is_reset = any(words in (error.details() or "") for words in ("RST_STREAM", "Stream removed"))
+    if error.code() in (Code.UNAVAILABLE, Code.CANCELLED) or (
+        error.code() in (Code.INTERNAL, Code.UNKNOWN) and is_reset
+    ):
         return errors.ServerUnavailableError(f"Cannot reach the server at {address}: {error.details()}")
     return _BY_CODE.get(error.code(), errors.TransportError)(error.details())
 

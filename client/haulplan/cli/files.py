@@ -7,6 +7,7 @@ from typing import get_args
 import click
 
 import haulplan
+from haulplan._files.text import counted
 from haulplan._reporting.export import TableName
 from haulplan._reporting.summary import summarise
 from haulplan.cli import terminal
@@ -34,11 +35,23 @@ def check(scenario: Path, plan: Path | None, fees: Path | None, out: Path | None
         raise haulplan.InvalidInputError(verdict, response.findings)
     terminal.show_findings(response.findings)
     if isinstance(response, haulplan.v1.AuditPlanResponse):
-        terminal.say(f"{plan} keeps every rule. {summarise(response.plan).sentences[0]}", "green")
+        verdict = "keeps every rule"
+        if response.excused_count:
+            excused = counted(response.excused_count, "exception")
+            verdict = (
+                f"keeps the rules from its re-plan on. Before that it has {excused}, excused as the past and "
+                "listed above"
+            )
+        terminal.say(
+            f"{plan} {verdict}. {summarise(response.plan).sentences[0]}",
+            "yellow" if response.excused_count else "green",
+        )
         if out:
             haulplan.write_json(response.plan, out)
     else:
-        terminal.say(f"{scenario} is valid: {len(day.sites)} sites, {len(day.fleets)} fleets.", "green")
+        terminal.say(
+            f"{scenario} is valid: {counted(len(day.sites), 'site')}, {counted(len(day.fleets), 'fleet')}.", "green"
+        )
 
 
 @click.command()
@@ -54,52 +67,11 @@ def example(name: str, out: Path | None) -> None:
     terminal.remark(f"Wrote {out}")
 
 
-@click.command("import")
-@click.argument("sites", type=FILE)
-@click.option("--fleets", type=FILE, help="A table of fleets.")
-@click.option("--distances", type=FILE, help="Road kilometres, as a labelled matrix or as from-to rows.")
-@click.option("--like", type=FILE, help="A scenario that gives whatever the files do not. Default: the paper's values.")
-@click.option("--osrm", metavar="URL", help="Fetch road distances from this OSRM server.")
-@click.option(
-    "--max-snap-metres",
-    type=click.FloatRange(0),
-    default=1_000,
-    help="How far a site may lie from a road. Default: 1000.",
-)
-@click.option("--encoding", help="Of text files that do not mark theirs. Default: UTF-8, GB18030 or Windows-1252.")
-@out_option("The scenario file to write.", required=True)
-def import_(
-    sites: Path,
-    fleets: Path | None,
-    distances: Path | None,
-    like: Path | None,
-    osrm: str | None,
-    max_snap_metres: float,
-    encoding: str | None,
-    out: Path,
-) -> None:
-    """Make a scenario from CSV, TSV, xlsx or GeoJSON files."""
-    spare_inputs(out, sites, fleets, distances)
-    scenario, assumptions = haulplan.import_scenario(
-        sites,
-        fleets=fleets,
-        distances=distances,
-        like=haulplan.read_scenario(like) if like else None,
-        osrm=osrm,
-        max_snap_metres=max_snap_metres,
-        encoding=encoding,
-    )
-    haulplan.write_json(scenario, out)
-    terminal.say(f"Wrote {out}: {len(scenario.sites)} sites, {len(scenario.fleets)} fleets. Assumed:")
-    for assumption in assumptions:
-        terminal.say(f"- {assumption}")
-
-
 @click.command()
 @click.argument("result", type=FILE)
 @out_option("The HTML file to write.", required=True)
 def report(result: Path, out: Path) -> None:
-    """Turn a plan, design, evaluation or sweep into a page that works offline."""
+    """Turn any result into a page that works offline."""
     spare_inputs(out, result)
     haulplan.write_report(haulplan.read_result(result), out)
     terminal.say(f"Wrote {out.resolve()}")
@@ -118,4 +90,4 @@ def export(result: Path, table: TableName | None, out: Path) -> None:
     terminal.say(f"Wrote {out}")
 
 
-COMMANDS = [check, example, import_, report, export]
+COMMANDS = [check, example, report, export]

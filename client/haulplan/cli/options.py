@@ -1,9 +1,11 @@
 """Options that several commands share."""
 
+import contextlib
 import functools
+import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import click
 
@@ -66,6 +68,62 @@ class Values(click.ParamType):  # type: ignore[type-arg]
         except (ValueError, ZeroDivisionError):
             pass
         raise click.BadParameter(f"Give a list such as 10,20,50 or FIRST:LAST:STEP such as 3:7:0.5; not {value!r}.")
+
+
+class Assignment(click.ParamType):  # type: ignore[type-arg]
+    """NAME=VALUE."""
+
+    name = "name=value"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> tuple[str, str]:
+        """Click's hook."""
+        name, _, text = str(value).partition("=")
+        if not (name.strip() and text):
+            raise click.BadParameter(f"Give {param.metavar if param else 'NAME=VALUE'}; not {value!r}.")
+        return name.strip(), text
+
+
+class NamedRange(click.ParamType):  # type: ignore[type-arg]
+    """`electric=-3:0`, or with one number for a fixed value."""
+
+    name = "payer=lowest:highest"
+
+    def convert(
+        self, value: Any, param: click.Parameter | None, ctx: click.Context | None
+    ) -> tuple[str, tuple[float, float]]:
+        """Click's hook."""
+        name, _, text = str(value).rpartition("=")
+        with contextlib.suppress(ValueError):
+            numbers = [float(part) for part in text.split(":")]
+            if name and len(numbers) <= 2:
+                return name, (numbers[0], numbers[-1])
+        raise click.BadParameter(f"Give a fleet or a powertrain and a range, such as electric=-3:0; not {value!r}.")
+
+
+class TruckFacts(click.ParamType):  # type: ignore[type-arg]
+    """`site=P1,free=09:40,loaded=yes`, as the fields of a TruckReport."""
+
+    name = "facts"
+    _FACTS: ClassVar[dict[str, tuple[str, click.ParamType]]] = {  # type: ignore[type-arg]
+        "site": ("site_id", click.STRING),
+        "free": ("free_at", click.STRING),
+        "loaded": ("loaded", click.BOOL),
+        "waste": ("waste_type", click.STRING),
+        "range": ("range_left_km", click.FLOAT),
+        "break": ("break_taken", click.BOOL),
+        "tipped": ("loads_tipped", COUNT),
+    }
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> dict[str, Any]:
+        """Click's hook."""
+        fields = {}
+        for part in re.split(r",\s*(?=\w+=)", str(value)):  # A site's id may hold a comma.
+            name, _, text = part.partition("=")
+            if name not in self._FACTS or not text:
+                raise click.BadParameter(f"Give any of {', '.join(self._FACTS)}, each as NAME=VALUE; not {part!r}.")
+            field, kind = self._FACTS[name]
+            fields[field] = kind.convert(text, param, ctx)
+        return fields
 
 
 def spare_inputs(out: Path | None, *inputs: Path | None) -> None:

@@ -17,12 +17,14 @@ from haulplan._sdk.statuses import result_of
 from haulplan.cli import terminal
 
 _PHASES: dict[int, str] = {
-    v1.Phase.PHASE_QUEUED: "Waiting for a solver (the first run after installing compiles it, once)",
+    v1.Phase.PHASE_QUEUED: "Waiting for a solver",
+    v1.Phase.PHASE_COMPILING: "Compiling the solver, which happens once after installing",
     v1.Phase.PHASE_SOLVING: "Solving",
     v1.Phase.PHASE_BASELINE: "Solving at the market fee, and for the least pollution",
     v1.Phase.PHASE_SEARCHING: "Searching fees",
     v1.Phase.PHASE_REFINING: "Refining the best fees",
     v1.Phase.PHASE_CONFIRMING: "Confirming",
+    v1.Phase.PHASE_FORECASTING: "Planning days that the search has not seen",
 }
 SECONDS_BETWEEN_LOGGED_PLANS = 1
 

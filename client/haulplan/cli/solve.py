@@ -7,17 +7,28 @@ from typing import Any
 
 import click
 
-from haulplan import AnyResult, read_plan, read_scenario, read_scheme, tasks, v1
+from haulplan import AnyResult, FileError, read_plan, read_scenario, read_scheme, tasks, v1
 from haulplan.cli import progress
-from haulplan.cli.options import COUNT, FILE, Command, Fraction, Values, out_option, spare_inputs, together
+from haulplan.cli.options import (
+    COUNT,
+    FILE,
+    Command,
+    Fraction,
+    NamedRange,
+    TruckFacts,
+    Values,
+    out_option,
+    spare_inputs,
+    together,
+)
 from haulplan.cli.server_options import Server, server_options
 from haulplan.tasks import Work
 
 COMMANDS: list[click.Command] = []
 
 _SWARM_HELP = {
-    "particles": "Particles in the swarm. Default: 40.",
-    "iterations": "Most iterations. Default: 20.",
+    "particles": "Particles in the swarm. Default: 40, and 12 for a season.",
+    "iterations": "Most iterations. Default: 20, and 5 for a season.",
     "inertia": "Inertia weight.",
     "cognitive": "Pull towards a particle's own best.",
     "social": "Pull towards its leader.",
@@ -53,6 +64,14 @@ design_options = together(
         "--target-reduction", type=Fraction(), help="Recommend the cheapest fees that cut pollution by this much."
     ),
     click.option("--fee-step", type=float, help="Posted fees are multiples of this. Default: 0.01."),
+    click.option(
+        "--per-km", type=NamedRange(), multiple=True, help="A charge for each km to design too, such as electric=-3:0."
+    ),
+    click.option(
+        "--per-truck", type=NamedRange(), multiple=True, help="A charge for each truck used, such as diesel=0:100."
+    ),
+    click.option("--max-profit-loss", type=Fraction(), help="No carrier may lose more of its profit than this."),
+    click.option("--by-powertrain", is_flag=True, help="Post each fee for a powertrain, not for a fleet."),
     _limits(600, "paper", "random starts, and an integer plan for every particle."),
     *(
         click.option(
@@ -64,6 +83,15 @@ design_options = together(
     ),
 )
 scenario_argument = click.argument("scenario", type=FILE)
+days_arguments = together(
+    click.argument("days", type=FILE, nargs=-1, required=True, metavar="DAY..."),
+    click.option(
+        "--vary", type=Fraction(), help="Simulate a season from one day, whose tonnes and times vary by this much."
+    ),
+    click.option(
+        "--weights", type=Values(), help="How much each day counts, such as 5,1,1. Default: each day's own, or 1."
+    ),
+)
 
 
 def fees_option(default: str | None) -> Callable[[Command], Command]:
@@ -85,7 +113,7 @@ def _submitting(build: Callable[..., Work[AnyResult]]) -> Command:
             raise click.UsageError(
                 "--detach needs --server, and the result is fetched later with haulplan jobs get --out."
             )
-        spare_inputs(out, arguments["scenario"], arguments.get("fees"))
+        spare_inputs(out, arguments.get("scenario"), arguments.get("fees"), *_files_of(arguments.get("days", ())))
         work = build(**arguments)
         with server.connect() as client:
             job = client.submit(work, request_id=request_id)
@@ -127,42 +155,96 @@ def bound(scenario: Path, **options: Any) -> Work[v1.Plan]:
 @click.argument("old_plan", metavar="PLAN", type=FILE)
 @click.option("--at", required=True, metavar="HH:MM", help="Earlier stops, and drives under way, stay as they are.")
 @click.option("--out-of-service", multiple=True, metavar="TRUCK", help="Takes no more work. Repeat it, or use commas.")
+@click.option(
+    "--report",
+    "reports",
+    type=(str, TruckFacts()),
+    multiple=True,
+    metavar="TRUCK FACTS",
+    help="What really happened, such as site=P1,free=09:40,loaded=yes,waste=soil,range=35,break=no,tipped=2.",
+)
 @fees_option("the plan's own")
 @solve_options
 @_submitting
 def replan(
-    scenario: Path, old_plan: Path, out_of_service: tuple[str, ...], fees: Path | None, **options: Any
+    scenario: Path,
+    old_plan: Path,
+    out_of_service: tuple[str, ...],
+    reports: tuple[tuple[str, dict[str, Any]], ...],
+    fees: Path | None,
+    **options: Any,
 ) -> Work[v1.Plan]:
     """Plan the rest of the day anew, for the scenario as it now stands."""
     driven = read_plan(old_plan)
-    known = {truck.id for truck in driven.trucks}
+    day = read_scenario(scenario)
+    known = {truck.id for truck in driven.trucks} | {name for fleet in day.fleets for name in fleet.truck_ids}
     trucks = [part.strip() for text in out_of_service for part in ([text] if text in known else text.split(","))]
     scheme = read_scheme(fees) if fees else None
-    return tasks.replan(read_scenario(scenario), driven, out_of_service=trucks, scheme=scheme, **options)
+    reported = [v1.TruckReport(truck_id=truck, **facts) for truck, facts in reports]
+    return tasks.replan(day, driven, out_of_service=trucks, reports=reported, scheme=scheme, **options)
 
 
 @_command
-@scenario_argument
+@days_arguments
 @fees_option(None)
 @solve_options
 @_submitting
-def evaluate(scenario: Path, fees: Path, **options: Any) -> Work[v1.Evaluation]:
-    """Compare one scheme of fees with the market fee."""
-    return tasks.evaluate(read_scenario(scenario), read_scheme(fees), **options)
+def evaluate(
+    days: tuple[Path, ...], vary: float | None, weights: list[float] | None, fees: Path, **options: Any
+) -> Work[AnyResult]:
+    """Compare one scheme of fees with the market fee, on a day or over a season.
 
-
-def _design(scenario: Path, options: dict[str, Any]) -> Work[v1.Design]:
-    swarm = v1.SwarmOptions(**{name: options.pop(name) for name in _SWARM_HELP})
-    return tasks.design(read_scenario(scenario), swarm=swarm, **options)
+    A season is several files, or a folder of them. Its time limit is by default 600 s.
+    """
+    scenarios, scheme = _read_days(days, weights), read_scheme(fees)
+    if _is_one_day(days, vary):
+        return tasks.evaluate(scenarios[0], scheme, **options)
+    return tasks.evaluate_season(scenarios, scheme, vary=vary, **options)
 
 
 @_command
-@scenario_argument
+@days_arguments
 @design_options
 @_submitting
-def design(scenario: Path, **options: Any) -> Work[v1.Design]:
-    """Design the fees that cut pollution for the least subsidy."""
-    return _design(scenario, options)
+def design(days: tuple[Path, ...], vary: float | None, weights: list[float] | None, **options: Any) -> Work[AnyResult]:
+    """Design the fees that cut pollution for the least subsidy, for a day or a season.
+
+    A season is several files, or a folder of them. Its budget is a mean a day.
+    """
+    scenarios, arguments = _read_days(days, weights), _as_arguments(options)
+    if _is_one_day(days, vary):
+        return tasks.design(scenarios[0], **arguments)
+    if arguments.pop("method") != "default":
+        raise click.UsageError("--method is for a single day.")
+    return tasks.design_season(scenarios, vary=vary, **arguments)
+
+
+def _is_one_day(days: tuple[Path, ...], vary: float | None) -> bool:
+    return len(days) == 1 and not days[0].is_dir() and vary is None
+
+
+def _files_of(days: tuple[Path, ...]) -> list[Path]:
+    return [file for path in days for file in (sorted(path.glob("*.json")) if path.is_dir() else [path])]
+
+
+def _read_days(days: tuple[Path, ...], weights: list[float] | None) -> list[v1.Scenario]:
+    if not (files := _files_of(days)):
+        raise FileError(f"{days[0]} holds no .json file.")
+    scenarios = list(map(read_scenario, files))
+    if weights is not None and len(weights) != len(scenarios):
+        raise click.UsageError(f"--weights needs one for each day: {len(scenarios)}, not {len(weights)}.")
+    for scenario, weight in zip(scenarios, weights or (), strict=False):
+        scenario.weight = weight
+    return scenarios
+
+
+def _as_arguments(options: dict[str, Any]) -> dict[str, Any]:
+    """A design's flags, as the arguments of its task."""
+    swarm = v1.SwarmOptions(**{name: options.pop(name) for name in _SWARM_HELP})
+    for name in ("per_km", "per_truck"):
+        if len(dict(options[name])) < len(options[name]):
+            raise click.UsageError(f"--{name.replace('_', '-')} takes one range for each fleet or powertrain.")
+    return options | {"swarm": swarm, "per_km": dict(options["per_km"]), "per_truck": dict(options["per_truck"])}
 
 
 @_command
@@ -195,7 +277,7 @@ def sweep(
         )
     if not all(count.is_integer() and 0 <= count < 2**31 for count in trucks or ()):
         raise click.UsageError("--trucks takes whole numbers from 0.")
-    each = _design(scenario, options).task.design
+    each = tasks.design(read_scenario(scenario), **_as_arguments(options)).task.design
     if of_fleet:
         return tasks.sweep_fleet_size(each.scenario, map(int, trucks or ()), fleet_id=fleet or "", options=each.options)
     return tasks.sweep_fee_range(each.scenario, max_fees or (), width=width, options=each.options)

@@ -53,7 +53,7 @@ def complain(error: HaulplanError) -> None:
     else:
         first, *rest = str(error).split("\n")
     remark(f"Error: {first}", "red")
-    for line in rest:
+    for line in (*rest, *"\n".join(getattr(error, "__notes__", ())).splitlines()):
         remark(line)
 
 

@@ -11,6 +11,7 @@ from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from haulplan.v1 import plan_pb2 as _plan_pb2
 from haulplan.v1 import scenario_pb2 as _scenario_pb2
+from haulplan.v1 import season_pb2 as _season_pb2
 from haulplan.v1 import subsidy_pb2 as _subsidy_pb2
 import builtins as _builtins
 import sys
@@ -119,6 +120,10 @@ class _PhaseEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Phase.ValueType
     """Refining the best schemes."""
     PHASE_CONFIRMING: _Phase.ValueType  # 6
     """Solving afresh at the fees to be posted."""
+    PHASE_COMPILING: _Phase.ValueType  # 7
+    """Waiting for the solver to be compiled, which happens once after installing."""
+    PHASE_FORECASTING: _Phase.ValueType  # 8
+    """Planning days under fees that were designed without them."""
 
 class Phase(_Phase, metaclass=_PhaseEnumTypeWrapper):
     """What a job is doing."""
@@ -137,6 +142,10 @@ PHASE_REFINING: Phase.ValueType  # 5
 """Refining the best schemes."""
 PHASE_CONFIRMING: Phase.ValueType  # 6
 """Solving afresh at the fees to be posted."""
+PHASE_COMPILING: Phase.ValueType  # 7
+"""Waiting for the solver to be compiled, which happens once after installing."""
+PHASE_FORECASTING: Phase.ValueType  # 8
+"""Planning days under fees that were designed without them."""
 Global___Phase: _TypeAlias = Phase  # noqa: Y015
 
 @_typing.final
@@ -217,8 +226,9 @@ class ReplanTask(_message.Message):
     OUT_OF_SERVICE_TRUCK_IDS_FIELD_NUMBER: _builtins.int
     SCHEME_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    TRUCK_REPORTS_FIELD_NUMBER: _builtins.int
     at: _builtins.str
-    """Clock time within the horizon. Earlier stops and drives under way stay. Required."""
+    """Clock time within the horizon, or shortly before it. Earlier stops and drives under way stay. Required."""
     @_builtins.property
     def scenario(self) -> _scenario_pb2.Scenario:
         """The whole day as it is now known, with tonnes already hauled still listed. Required."""
@@ -239,6 +249,10 @@ class ReplanTask(_message.Message):
     def options(self) -> _plan_pb2.SolveOptions:
         """When to stop. Default: each option's own."""
 
+    @_builtins.property
+    def truck_reports(self) -> _containers.RepeatedCompositeFieldContainer[_plan_pb2.TruckReport]:
+        """What really happened, for the trucks that are not as planned. At most one for each. Default: none."""
+
     def __init__(
         self,
         *,
@@ -248,10 +262,11 @@ class ReplanTask(_message.Message):
         out_of_service_truck_ids: _abc.Iterable[_builtins.str] | None = ...,
         scheme: _scenario_pb2.Scheme | None = ...,
         options: _plan_pb2.SolveOptions | None = ...,
+        truck_reports: _abc.Iterable[_plan_pb2.TruckReport] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["options", b"options", "plan", b"plan", "scenario", b"scenario", "scheme", b"scheme"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "options", b"options", "out_of_service_truck_ids", b"out_of_service_truck_ids", "plan", b"plan", "scenario", b"scenario", "scheme", b"scheme"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "options", b"options", "out_of_service_truck_ids", b"out_of_service_truck_ids", "plan", b"plan", "scenario", b"scenario", "scheme", b"scheme", "truck_reports", b"truck_reports"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -368,6 +383,86 @@ class SweepTask(_message.Message):
 Global___SweepTask: _TypeAlias = SweepTask  # noqa: Y015
 
 @_typing.final
+class DesignSeasonTask(_message.Message):
+    """Design one scheme for many days, and forecast what it will do."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAYS_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    VARY_FIELD_NUMBER: _builtins.int
+    vary: _builtins.float
+    """Simulate a season from one day, by varying its tonnes and drive times by up to this fraction. Above 0,
+    at most 0.9. Default: the days are used as they are.
+    """
+    @_builtins.property
+    def days(self) -> _containers.RepeatedCompositeFieldContainer[_scenario_pb2.Scenario]:
+        """The days. A fee is matched to each by site id, and by fleet id or powertrain. 1 to 1,000."""
+
+    @_builtins.property
+    def options(self) -> _subsidy_pb2.DesignOptions:
+        """Aims and parameters. Default: each option's own."""
+
+    def __init__(
+        self,
+        *,
+        days: _abc.Iterable[_scenario_pb2.Scenario] | None = ...,
+        options: _subsidy_pb2.DesignOptions | None = ...,
+        vary: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_vary", b"_vary", "options", b"options", "vary", b"vary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vary", b"_vary", "days", b"days", "options", b"options", "vary", b"vary"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__vary: _TypeAlias = _typing.Literal["vary"]  # noqa: Y015
+    _WhichOneofArgType__vary: _TypeAlias = _typing.Literal["_vary", b"_vary"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vary) -> _WhichOneofReturnType__vary | None: ...
+
+Global___DesignSeasonTask: _TypeAlias = DesignSeasonTask  # noqa: Y015
+
+@_typing.final
+class EvaluateSeasonTask(_message.Message):
+    """Compare one scheme with the market fee over many days."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAYS_FIELD_NUMBER: _builtins.int
+    SCHEME_FIELD_NUMBER: _builtins.int
+    OPTIONS_FIELD_NUMBER: _builtins.int
+    VARY_FIELD_NUMBER: _builtins.int
+    vary: _builtins.float
+    """As in DesignSeasonTask."""
+    @_builtins.property
+    def days(self) -> _containers.RepeatedCompositeFieldContainer[_scenario_pb2.Scenario]:
+        """The days. 1 to 1,000."""
+
+    @_builtins.property
+    def scheme(self) -> _scenario_pb2.Scheme:
+        """The fees. Default: the market fee everywhere."""
+
+    @_builtins.property
+    def options(self) -> _plan_pb2.SolveOptions:
+        """When to stop. The time limit is for all the solves together, and by default 600 s."""
+
+    def __init__(
+        self,
+        *,
+        days: _abc.Iterable[_scenario_pb2.Scenario] | None = ...,
+        scheme: _scenario_pb2.Scheme | None = ...,
+        options: _plan_pb2.SolveOptions | None = ...,
+        vary: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_vary", b"_vary", "options", b"options", "scheme", b"scheme", "vary", b"vary"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_vary", b"_vary", "days", b"days", "options", b"options", "scheme", b"scheme", "vary", b"vary"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__vary: _TypeAlias = _typing.Literal["vary"]  # noqa: Y015
+    _WhichOneofArgType__vary: _TypeAlias = _typing.Literal["_vary", b"_vary"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vary) -> _WhichOneofReturnType__vary | None: ...
+
+Global___EvaluateSeasonTask: _TypeAlias = EvaluateSeasonTask  # noqa: Y015
+
+@_typing.final
 class Task(_message.Message):
     """Any work that a job can do."""
 
@@ -379,6 +474,8 @@ class Task(_message.Message):
     DESIGN_FIELD_NUMBER: _builtins.int
     EVALUATE_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    DESIGN_SEASON_FIELD_NUMBER: _builtins.int
+    EVALUATE_SEASON_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def plan(self) -> Global___PlanTask:
         """Gives a plan."""
@@ -403,6 +500,14 @@ class Task(_message.Message):
     def sweep(self) -> Global___SweepTask:
         """Gives a sweep."""
 
+    @_builtins.property
+    def design_season(self) -> Global___DesignSeasonTask:
+        """Gives a season."""
+
+    @_builtins.property
+    def evaluate_season(self) -> Global___EvaluateSeasonTask:
+        """Gives a season."""
+
     def __init__(
         self,
         *,
@@ -412,12 +517,14 @@ class Task(_message.Message):
         design: Global___DesignTask | None = ...,
         evaluate: Global___EvaluateTask | None = ...,
         sweep: Global___SweepTask | None = ...,
+        design_season: Global___DesignSeasonTask | None = ...,
+        evaluate_season: Global___EvaluateSeasonTask | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "evaluate", b"evaluate", "high_point", b"high_point", "kind", b"kind", "plan", b"plan", "replan", b"replan", "sweep", b"sweep"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "design_season", b"design_season", "evaluate", b"evaluate", "evaluate_season", b"evaluate_season", "high_point", b"high_point", "kind", b"kind", "plan", b"plan", "replan", b"replan", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "evaluate", b"evaluate", "high_point", b"high_point", "kind", b"kind", "plan", b"plan", "replan", b"replan", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "design_season", b"design_season", "evaluate", b"evaluate", "evaluate_season", b"evaluate_season", "high_point", b"high_point", "kind", b"kind", "plan", b"plan", "replan", b"replan", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["plan", "high_point", "replan", "design", "evaluate", "sweep"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["plan", "high_point", "replan", "design", "evaluate", "sweep", "design_season", "evaluate_season"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 
@@ -433,6 +540,7 @@ class Result(_message.Message):
     DESIGN_FIELD_NUMBER: _builtins.int
     EVALUATION_FIELD_NUMBER: _builtins.int
     SWEEP_FIELD_NUMBER: _builtins.int
+    SEASON_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def plan(self) -> _plan_pb2.Plan:
         """From a plan, high point or re-plan task."""
@@ -449,6 +557,10 @@ class Result(_message.Message):
     def sweep(self) -> _subsidy_pb2.Sweep:
         """From a sweep task."""
 
+    @_builtins.property
+    def season(self) -> _season_pb2.Season:
+        """From a season's task."""
+
     def __init__(
         self,
         *,
@@ -456,12 +568,13 @@ class Result(_message.Message):
         design: _subsidy_pb2.Design | None = ...,
         evaluation: _subsidy_pb2.Evaluation | None = ...,
         sweep: _subsidy_pb2.Sweep | None = ...,
+        season: _season_pb2.Season | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "evaluation", b"evaluation", "kind", b"kind", "plan", b"plan", "sweep", b"sweep"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "evaluation", b"evaluation", "kind", b"kind", "plan", b"plan", "season", b"season", "sweep", b"sweep"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "evaluation", b"evaluation", "kind", b"kind", "plan", b"plan", "sweep", b"sweep"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["design", b"design", "evaluation", b"evaluation", "kind", b"kind", "plan", b"plan", "season", b"season", "sweep", b"sweep"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["plan", "design", "evaluation", "sweep"]  # noqa: Y015
+    _WhichOneofReturnType_kind: _TypeAlias = _typing.Literal["plan", "design", "evaluation", "sweep", "season"]  # noqa: Y015
     _WhichOneofArgType_kind: _TypeAlias = _typing.Literal["kind", b"kind"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_kind) -> _WhichOneofReturnType_kind | None: ...
 

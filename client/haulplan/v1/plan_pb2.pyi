@@ -51,7 +51,7 @@ class _ObjectiveEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Objective.V
     OBJECTIVE_PROFIT: _Objective.ValueType  # 1
     """The most profit for the carrier (M1)."""
     OBJECTIVE_POLLUTION: _Objective.ValueType  # 2
-    """The least pollution (M2-HPR), plus the penalty for unserved tonnes if there is one."""
+    """The least pollution (M2-HPR), among plans that leave at most `Plan.most_unserved_tonnes`."""
 
 class Objective(_Objective, metaclass=_ObjectiveEnumTypeWrapper):
     """What a plan was solved for."""
@@ -61,7 +61,7 @@ OBJECTIVE_UNSPECIFIED: Objective.ValueType  # 0
 OBJECTIVE_PROFIT: Objective.ValueType  # 1
 """The most profit for the carrier (M1)."""
 OBJECTIVE_POLLUTION: Objective.ValueType  # 2
-"""The least pollution (M2-HPR), plus the penalty for unserved tonnes if there is one."""
+"""The least pollution (M2-HPR), among plans that leave at most `Plan.most_unserved_tonnes`."""
 Global___Objective: _TypeAlias = Objective  # noqa: Y015
 
 class _StopReason:
@@ -171,6 +171,8 @@ class Plan(_message.Message):
     SCENARIO_FIELD_NUMBER: _builtins.int
     SCHEME_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
+    MOST_UNSERVED_TONNES_FIELD_NUMBER: _builtins.int
+    CARRIER_TOTALS_FIELD_NUMBER: _builtins.int
     objective_bound: _builtins.float
     """Proven for the whole network: no plan has more profit, or for the high point less pollution."""
     gap: _builtins.float
@@ -185,6 +187,10 @@ class Plan(_message.Message):
     """Why the solve ended."""
     solve_seconds: _builtins.float
     """Seconds that the solve took."""
+    most_unserved_tonnes: _builtins.float
+    """For a high point where tonnes may be left: the most that the plans compared may leave. That is what the
+    plan at the market fee leaves, plus 0.5% of the listed tonnes.
+    """
     @_builtins.property
     def trucks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Truck]:
         """The trucks that leave a depot."""
@@ -225,6 +231,10 @@ class Plan(_message.Message):
     def revision(self) -> Global___Revision:
         """What changed. Present only after a re-plan."""
 
+    @_builtins.property
+    def carrier_totals(self) -> _containers.RepeatedCompositeFieldContainer[Global___CarrierTotals]:
+        """The day in sums for each firm. Present if any fleet has a `carrier_id`."""
+
     def __init__(
         self,
         *,
@@ -244,12 +254,16 @@ class Plan(_message.Message):
         scenario: _scenario_pb2.Scenario | None = ...,
         scheme: _scenario_pb2.Scheme | None = ...,
         revision: Global___Revision | None = ...,
+        most_unserved_tonnes: _builtins.float | None = ...,
+        carrier_totals: _abc.Iterable[Global___CarrierTotals] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "totals", b"totals"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes", "most_unserved_tonnes", b"most_unserved_tonnes", "revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["balances", b"balances", "fleet_totals", b"fleet_totals", "flows", b"flows", "gap", b"gap", "history", b"history", "objective", b"objective", "objective_bound", b"objective_bound", "objective_value", b"objective_value", "revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "solve_seconds", b"solve_seconds", "stop_reason", b"stop_reason", "totals", b"totals", "trucks", b"trucks", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes", "balances", b"balances", "carrier_totals", b"carrier_totals", "fleet_totals", b"fleet_totals", "flows", b"flows", "gap", b"gap", "history", b"history", "most_unserved_tonnes", b"most_unserved_tonnes", "objective", b"objective", "objective_bound", b"objective_bound", "objective_value", b"objective_value", "revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "solve_seconds", b"solve_seconds", "stop_reason", b"stop_reason", "totals", b"totals", "trucks", b"trucks", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__most_unserved_tonnes: _TypeAlias = _typing.Literal["most_unserved_tonnes"]  # noqa: Y015
+    _WhichOneofArgType__most_unserved_tonnes: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__most_unserved_tonnes) -> _WhichOneofReturnType__most_unserved_tonnes | None: ...
 
 Global___Plan: _TypeAlias = Plan  # noqa: Y015
 
@@ -269,12 +283,14 @@ class Truck(_message.Message):
     TONNES_FIELD_NUMBER: _builtins.int
     EXCEEDS_RANGE_FIELD_NUMBER: _builtins.int
     RETURN_INTERVAL_FIELD_NUMBER: _builtins.int
+    START_RANGE_KM_FIELD_NUMBER: _builtins.int
+    HOME_RANGE_KM_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique in the plan. Required."""
     fleet_id: _builtins.str
     """Id of its fleet. Required."""
     home_drive_start_interval: _builtins.int
-    """Interval in which it sets off for home. Default: the one after its last stop."""
+    """Interval in which it sets off for home. Default: the first in which it is ready."""
     leave_time: _builtins.str
     """Output: clock time at which it leaves the depot."""
     return_time: _builtins.str
@@ -284,9 +300,13 @@ class Truck(_message.Message):
     tonnes: _builtins.float
     """Output: tonnes hauled."""
     exceeds_range: _builtins.bool
-    """Output: `km` is more than its fleet's `range_km`."""
+    """Output: it would run out of range on the way."""
     return_interval: _builtins.int
     """Output: interval at whose start it is home. It may lie past the horizon."""
+    start_range_km: _builtins.float
+    """Kilometres of range with which it leaves the depot. Default: a full charge."""
+    home_range_km: _builtins.float
+    """Output: kilometres of range with which it is home, if its fleet has a range. Below 0 it has run out."""
     @_builtins.property
     def stops(self) -> _containers.RepeatedCompositeFieldContainer[Global___Stop]:
         """Its stops in order, without the depot. At least one."""
@@ -304,20 +324,31 @@ class Truck(_message.Message):
         tonnes: _builtins.float = ...,
         exceeds_range: _builtins.bool = ...,
         return_interval: _builtins.int = ...,
+        start_range_km: _builtins.float | None = ...,
+        home_range_km: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_home_drive_start_interval", b"_home_drive_start_interval", "home_drive_start_interval", b"home_drive_start_interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_home_drive_start_interval", b"_home_drive_start_interval", "_home_range_km", b"_home_range_km", "_start_range_km", b"_start_range_km", "home_drive_start_interval", b"home_drive_start_interval", "home_range_km", b"home_range_km", "start_range_km", b"start_range_km"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_home_drive_start_interval", b"_home_drive_start_interval", "exceeds_range", b"exceeds_range", "fleet_id", b"fleet_id", "home_drive_start_interval", b"home_drive_start_interval", "id", b"id", "km", b"km", "leave_time", b"leave_time", "return_interval", b"return_interval", "return_time", b"return_time", "stops", b"stops", "tonnes", b"tonnes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_home_drive_start_interval", b"_home_drive_start_interval", "_home_range_km", b"_home_range_km", "_start_range_km", b"_start_range_km", "exceeds_range", b"exceeds_range", "fleet_id", b"fleet_id", "home_drive_start_interval", b"home_drive_start_interval", "home_range_km", b"home_range_km", "id", b"id", "km", b"km", "leave_time", b"leave_time", "return_interval", b"return_interval", "return_time", b"return_time", "start_range_km", b"start_range_km", "stops", b"stops", "tonnes", b"tonnes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__home_drive_start_interval: _TypeAlias = _typing.Literal["home_drive_start_interval"]  # noqa: Y015
     _WhichOneofArgType__home_drive_start_interval: _TypeAlias = _typing.Literal["_home_drive_start_interval", b"_home_drive_start_interval"]  # noqa: Y015
+    _WhichOneofReturnType__home_range_km: _TypeAlias = _typing.Literal["home_range_km"]  # noqa: Y015
+    _WhichOneofArgType__home_range_km: _TypeAlias = _typing.Literal["_home_range_km", b"_home_range_km"]  # noqa: Y015
+    _WhichOneofReturnType__start_range_km: _TypeAlias = _typing.Literal["start_range_km"]  # noqa: Y015
+    _WhichOneofArgType__start_range_km: _TypeAlias = _typing.Literal["_start_range_km", b"_start_range_km"]  # noqa: Y015
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__home_drive_start_interval) -> _WhichOneofReturnType__home_drive_start_interval | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__home_range_km) -> _WhichOneofReturnType__home_range_km | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__start_range_km) -> _WhichOneofReturnType__start_range_km | None: ...
 
 Global___Truck: _TypeAlias = Truck  # noqa: Y015
 
 @_typing.final
 class Stop(_message.Message):
-    """One interval in a bay."""
+    """A call at a site: the service in a bay, then any charging and any break."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -331,6 +362,12 @@ class Stop(_message.Message):
     TIPPED_TONNES_FIELD_NUMBER: _builtins.int
     KM_FIELD_NUMBER: _builtins.int
     WAIT_INTERVALS_FIELD_NUMBER: _builtins.int
+    CHARGE_INTERVALS_FIELD_NUMBER: _builtins.int
+    BREAK_INTERVALS_FIELD_NUMBER: _builtins.int
+    SERVICE_INTERVALS_FIELD_NUMBER: _builtins.int
+    ARRIVAL_RANGE_KM_FIELD_NUMBER: _builtins.int
+    DEPARTURE_RANGE_KM_FIELD_NUMBER: _builtins.int
+    WAYPOINT_FIELD_NUMBER: _builtins.int
     site_id: _builtins.str
     """Id of the site. Required."""
     arrival_interval: _builtins.int
@@ -338,8 +375,8 @@ class Stop(_message.Message):
     waste_type: _builtins.str
     """At a production site, the type loaded. Output elsewhere: the type tipped. Default: untyped."""
     drive_start_interval: _builtins.int
-    """Interval in which the truck sets off for this stop. Default: the one after the
-    stop before; from the depot, the last that gets it there in time.
+    """Interval in which the truck sets off for this stop. Default: the first in which it is
+    ready; from the depot, the last that gets it there in time.
     """
     arrival_time: _builtins.str
     """Output: clock time at which it takes the bay."""
@@ -353,6 +390,20 @@ class Stop(_message.Message):
     """Output: kilometres from the stop before, or from the depot."""
     wait_intervals: _builtins.int
     """Output: intervals spent waiting here before taking the bay."""
+    charge_intervals: _builtins.int
+    """Intervals on a charger, from the end of the service. At least 0. Default: 0."""
+    break_intervals: _builtins.int
+    """Intervals of the driver's break, from the end of the service; it may overlap charging. Default: 0."""
+    service_intervals: _builtins.int
+    """Output: intervals in the bay. 0 at a charging station or a waypoint."""
+    arrival_range_km: _builtins.float
+    """Output: kilometres of range on arrival, if its fleet has a range. Below 0 it has run out."""
+    departure_range_km: _builtins.float
+    """Output: kilometres of range on leaving, if its fleet has a range."""
+    @_builtins.property
+    def waypoint(self) -> Global___Waypoint:
+        """Present only in a re-plan, where the truck goes on from here without being served."""
+
     def __init__(
         self,
         *,
@@ -366,16 +417,149 @@ class Stop(_message.Message):
         tipped_tonnes: _builtins.float = ...,
         km: _builtins.float = ...,
         wait_intervals: _builtins.int = ...,
+        charge_intervals: _builtins.int = ...,
+        break_intervals: _builtins.int = ...,
+        service_intervals: _builtins.int | None = ...,
+        arrival_range_km: _builtins.float | None = ...,
+        departure_range_km: _builtins.float | None = ...,
+        waypoint: Global___Waypoint | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_drive_start_interval", b"_drive_start_interval", "drive_start_interval", b"drive_start_interval"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_arrival_range_km", b"_arrival_range_km", "_departure_range_km", b"_departure_range_km", "_drive_start_interval", b"_drive_start_interval", "_service_intervals", b"_service_intervals", "arrival_range_km", b"arrival_range_km", "departure_range_km", b"departure_range_km", "drive_start_interval", b"drive_start_interval", "service_intervals", b"service_intervals", "waypoint", b"waypoint"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drive_start_interval", b"_drive_start_interval", "arrival_interval", b"arrival_interval", "arrival_time", b"arrival_time", "departure_time", b"departure_time", "drive_start_interval", b"drive_start_interval", "km", b"km", "loaded_tonnes", b"loaded_tonnes", "site_id", b"site_id", "tipped_tonnes", b"tipped_tonnes", "wait_intervals", b"wait_intervals", "waste_type", b"waste_type"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_arrival_range_km", b"_arrival_range_km", "_departure_range_km", b"_departure_range_km", "_drive_start_interval", b"_drive_start_interval", "_service_intervals", b"_service_intervals", "arrival_interval", b"arrival_interval", "arrival_range_km", b"arrival_range_km", "arrival_time", b"arrival_time", "break_intervals", b"break_intervals", "charge_intervals", b"charge_intervals", "departure_range_km", b"departure_range_km", "departure_time", b"departure_time", "drive_start_interval", b"drive_start_interval", "km", b"km", "loaded_tonnes", b"loaded_tonnes", "service_intervals", b"service_intervals", "site_id", b"site_id", "tipped_tonnes", b"tipped_tonnes", "wait_intervals", b"wait_intervals", "waste_type", b"waste_type", "waypoint", b"waypoint"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__arrival_range_km: _TypeAlias = _typing.Literal["arrival_range_km"]  # noqa: Y015
+    _WhichOneofArgType__arrival_range_km: _TypeAlias = _typing.Literal["_arrival_range_km", b"_arrival_range_km"]  # noqa: Y015
+    _WhichOneofReturnType__departure_range_km: _TypeAlias = _typing.Literal["departure_range_km"]  # noqa: Y015
+    _WhichOneofArgType__departure_range_km: _TypeAlias = _typing.Literal["_departure_range_km", b"_departure_range_km"]  # noqa: Y015
     _WhichOneofReturnType__drive_start_interval: _TypeAlias = _typing.Literal["drive_start_interval"]  # noqa: Y015
     _WhichOneofArgType__drive_start_interval: _TypeAlias = _typing.Literal["_drive_start_interval", b"_drive_start_interval"]  # noqa: Y015
+    _WhichOneofReturnType__service_intervals: _TypeAlias = _typing.Literal["service_intervals"]  # noqa: Y015
+    _WhichOneofArgType__service_intervals: _TypeAlias = _typing.Literal["_service_intervals", b"_service_intervals"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__arrival_range_km) -> _WhichOneofReturnType__arrival_range_km | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__departure_range_km) -> _WhichOneofReturnType__departure_range_km | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__drive_start_interval) -> _WhichOneofReturnType__drive_start_interval | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__service_intervals) -> _WhichOneofReturnType__service_intervals | None: ...
 
 Global___Stop: _TypeAlias = Stop  # noqa: Y015
+
+@_typing.final
+class Waypoint(_message.Message):
+    """Where a re-plan found a truck that is not in a bay. The truck takes no bay here. If it arrives loaded
+    and leaves empty, it has tipped here; if the reverse, it has loaded here.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FREE_INTERVAL_FIELD_NUMBER: _builtins.int
+    LOADED_FIELD_NUMBER: _builtins.int
+    REPORTED_FIELD_NUMBER: _builtins.int
+    RANGE_LEFT_KM_FIELD_NUMBER: _builtins.int
+    BREAK_TAKEN_FIELD_NUMBER: _builtins.int
+    free_interval: _builtins.int
+    """Interval from which it can go on."""
+    loaded: _builtins.bool
+    """It leaves with a load."""
+    reported: _builtins.bool
+    """A dispatcher said so. The way here is then priced as a direct drive, and its timing is not checked."""
+    range_left_km: _builtins.float
+    """Kilometres of range left, if reported."""
+    break_taken: _builtins.bool
+    """Whether the driver has had the break, if reported."""
+    def __init__(
+        self,
+        *,
+        free_interval: _builtins.int = ...,
+        loaded: _builtins.bool = ...,
+        reported: _builtins.bool = ...,
+        range_left_km: _builtins.float | None = ...,
+        break_taken: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_break_taken", b"_break_taken", "_range_left_km", b"_range_left_km", "break_taken", b"break_taken", "range_left_km", b"range_left_km"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_break_taken", b"_break_taken", "_range_left_km", b"_range_left_km", "break_taken", b"break_taken", "free_interval", b"free_interval", "loaded", b"loaded", "range_left_km", b"range_left_km", "reported", b"reported"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__break_taken: _TypeAlias = _typing.Literal["break_taken"]  # noqa: Y015
+    _WhichOneofArgType__break_taken: _TypeAlias = _typing.Literal["_break_taken", b"_break_taken"]  # noqa: Y015
+    _WhichOneofReturnType__range_left_km: _TypeAlias = _typing.Literal["range_left_km"]  # noqa: Y015
+    _WhichOneofArgType__range_left_km: _TypeAlias = _typing.Literal["_range_left_km", b"_range_left_km"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__break_taken) -> _WhichOneofReturnType__break_taken | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__range_left_km) -> _WhichOneofReturnType__range_left_km | None: ...
+
+Global___Waypoint: _TypeAlias = Waypoint  # noqa: Y015
+
+@_typing.final
+class TruckReport(_message.Message):
+    """What a dispatcher knows of a truck, where that is not as planned."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TRUCK_ID_FIELD_NUMBER: _builtins.int
+    SITE_ID_FIELD_NUMBER: _builtins.int
+    FREE_AT_FIELD_NUMBER: _builtins.int
+    LOADED_FIELD_NUMBER: _builtins.int
+    WASTE_TYPE_FIELD_NUMBER: _builtins.int
+    RANGE_LEFT_KM_FIELD_NUMBER: _builtins.int
+    BREAK_TAKEN_FIELD_NUMBER: _builtins.int
+    LOADS_TIPPED_FIELD_NUMBER: _builtins.int
+    truck_id: _builtins.str
+    """Id of a truck in the plan, or in a fleet's `truck_ids`. Required."""
+    site_id: _builtins.str
+    """The site that it is at or is driving to; its depot if it has not left or is home. Default: as planned."""
+    free_at: _builtins.str
+    """Clock time from which it can go on from there. Default: the time of the re-plan if `site_id` is given,
+    else as planned.
+    """
+    loaded: _builtins.bool
+    """Whether it then carries a load. Default: as planned."""
+    waste_type: _builtins.str
+    """The type of that load. Default: as planned."""
+    range_left_km: _builtins.float
+    """Kilometres of range that it then has. At least 0. Default: worked out from its drives."""
+    break_taken: _builtins.bool
+    """Whether its driver has had the break by then. Default: as planned."""
+    loads_tipped: _builtins.int
+    """How many of its planned loads it has tipped by then. At least 0. Default: worked out from the rest."""
+    def __init__(
+        self,
+        *,
+        truck_id: _builtins.str = ...,
+        site_id: _builtins.str = ...,
+        free_at: _builtins.str = ...,
+        loaded: _builtins.bool | None = ...,
+        waste_type: _builtins.str = ...,
+        range_left_km: _builtins.float | None = ...,
+        break_taken: _builtins.bool | None = ...,
+        loads_tipped: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_break_taken", b"_break_taken", "_loaded", b"_loaded", "_loads_tipped", b"_loads_tipped", "_range_left_km", b"_range_left_km", "break_taken", b"break_taken", "loaded", b"loaded", "loads_tipped", b"loads_tipped", "range_left_km", b"range_left_km"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_break_taken", b"_break_taken", "_loaded", b"_loaded", "_loads_tipped", b"_loads_tipped", "_range_left_km", b"_range_left_km", "break_taken", b"break_taken", "free_at", b"free_at", "loaded", b"loaded", "loads_tipped", b"loads_tipped", "range_left_km", b"range_left_km", "site_id", b"site_id", "truck_id", b"truck_id", "waste_type", b"waste_type"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__break_taken: _TypeAlias = _typing.Literal["break_taken"]  # noqa: Y015
+    _WhichOneofArgType__break_taken: _TypeAlias = _typing.Literal["_break_taken", b"_break_taken"]  # noqa: Y015
+    _WhichOneofReturnType__loaded: _TypeAlias = _typing.Literal["loaded"]  # noqa: Y015
+    _WhichOneofArgType__loaded: _TypeAlias = _typing.Literal["_loaded", b"_loaded"]  # noqa: Y015
+    _WhichOneofReturnType__loads_tipped: _TypeAlias = _typing.Literal["loads_tipped"]  # noqa: Y015
+    _WhichOneofArgType__loads_tipped: _TypeAlias = _typing.Literal["_loads_tipped", b"_loads_tipped"]  # noqa: Y015
+    _WhichOneofReturnType__range_left_km: _TypeAlias = _typing.Literal["range_left_km"]  # noqa: Y015
+    _WhichOneofArgType__range_left_km: _TypeAlias = _typing.Literal["_range_left_km", b"_range_left_km"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__break_taken) -> _WhichOneofReturnType__break_taken | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loaded) -> _WhichOneofReturnType__loaded | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__loads_tipped) -> _WhichOneofReturnType__loads_tipped | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__range_left_km) -> _WhichOneofReturnType__range_left_km | None: ...
+
+Global___TruckReport: _TypeAlias = TruckReport  # noqa: Y015
 
 @_typing.final
 class Totals(_message.Message):
@@ -406,24 +590,29 @@ class Totals(_message.Message):
     LOADED_KM_FIELD_NUMBER: _builtins.int
     EMPTY_KM_FIELD_NUMBER: _builtins.int
     LOADS_FIELD_NUMBER: _builtins.int
+    WAGES_FIELD_NUMBER: _builtins.int
+    TOLLS_FIELD_NUMBER: _builtins.int
+    TIPPING_COST_FIELD_NUMBER: _builtins.int
+    DISTANCE_POLLUTION_FIELD_NUMBER: _builtins.int
+    FLEET_CHARGES_FIELD_NUMBER: _builtins.int
     profit: _builtins.float
-    """Money: haulage revenue less fees, fixed costs, driving costs and the penalty."""
+    """Money: haulage revenue less fees, fixed costs, driving costs, wages, tolls, tipping costs and the penalty."""
     pollution: _builtins.float
-    """Litres of diesel plus `processing_pollution` (F1)."""
+    """Litres of diesel, plus `processing_pollution` and `distance_pollution` (F1)."""
     fee_revenue: _builtins.float
-    """Money that the carrier pays to facilities (-F2)."""
+    """Money that the carrier pays the city: facilities' fees, and `fleet_charges` (-F2)."""
     haulage_revenue: _builtins.float
     """Money earned for hauling."""
     fixed_cost: _builtins.float
     """Money for the trucks used."""
     driving_cost: _builtins.float
-    """Money for driving."""
+    """Money for driving, by the hour and by the kilometre."""
     unserved_penalty: _builtins.float
     """Money charged for unserved tonnes."""
     diesel_litres: _builtins.float
     """Litres of diesel burnt."""
     co2_kg: _builtins.float
-    """Kilograms of CO2 from that diesel."""
+    """Kilograms of CO2, from that diesel and by `co2_kg_per_km`."""
     processing_pollution: _builtins.float
     """Pollution from treating waste at facilities."""
     diesel_trucks: _builtins.int
@@ -452,6 +641,16 @@ class Totals(_message.Message):
     """Kilometres driven empty, with depot legs even where those are free."""
     loads: _builtins.int
     """Loaded trips."""
+    wages: _builtins.float
+    """Money for paid hours."""
+    tolls: _builtins.float
+    """Money for tolls."""
+    tipping_cost: _builtins.float
+    """Money paid for tipping at backfill sites."""
+    distance_pollution: _builtins.float
+    """Pollution by the fleets' `pollution_per_km`."""
+    fleet_charges: _builtins.float
+    """Money: the part of `fee_revenue` that is charged by the kilometre and by the truck."""
     def __init__(
         self,
         *,
@@ -478,10 +677,15 @@ class Totals(_message.Message):
         loaded_km: _builtins.float = ...,
         empty_km: _builtins.float = ...,
         loads: _builtins.int = ...,
+        wages: _builtins.float = ...,
+        tolls: _builtins.float = ...,
+        tipping_cost: _builtins.float = ...,
+        distance_pollution: _builtins.float = ...,
+        fleet_charges: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["co2_kg", b"co2_kg", "diesel_litres", b"diesel_litres", "diesel_tonnes", b"diesel_tonnes", "diesel_trucks", b"diesel_trucks", "driving_cost", b"driving_cost", "electric_tonnes", b"electric_tonnes", "electric_trucks", b"electric_trucks", "empty_km", b"empty_km", "fee_revenue", b"fee_revenue", "fixed_cost", b"fixed_cost", "haulage_revenue", b"haulage_revenue", "loaded_km", b"loaded_km", "loads", b"loads", "overhauled_tonnes", b"overhauled_tonnes", "pollution", b"pollution", "processing_pollution", b"processing_pollution", "processing_to_backfill_tonnes", b"processing_to_backfill_tonnes", "production_to_backfill_tonnes", b"production_to_backfill_tonnes", "production_to_processing_tonnes", b"production_to_processing_tonnes", "profit", b"profit", "tonnes", b"tonnes", "unserved_penalty", b"unserved_penalty", "unserved_tonnes", b"unserved_tonnes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["co2_kg", b"co2_kg", "diesel_litres", b"diesel_litres", "diesel_tonnes", b"diesel_tonnes", "diesel_trucks", b"diesel_trucks", "distance_pollution", b"distance_pollution", "driving_cost", b"driving_cost", "electric_tonnes", b"electric_tonnes", "electric_trucks", b"electric_trucks", "empty_km", b"empty_km", "fee_revenue", b"fee_revenue", "fixed_cost", b"fixed_cost", "fleet_charges", b"fleet_charges", "haulage_revenue", b"haulage_revenue", "loaded_km", b"loaded_km", "loads", b"loads", "overhauled_tonnes", b"overhauled_tonnes", "pollution", b"pollution", "processing_pollution", b"processing_pollution", "processing_to_backfill_tonnes", b"processing_to_backfill_tonnes", "production_to_backfill_tonnes", b"production_to_backfill_tonnes", "production_to_processing_tonnes", b"production_to_processing_tonnes", "profit", b"profit", "tipping_cost", b"tipping_cost", "tolls", b"tolls", "tonnes", b"tonnes", "unserved_penalty", b"unserved_penalty", "unserved_tonnes", b"unserved_tonnes", "wages", b"wages"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -499,6 +703,8 @@ class FleetTotals(_message.Message):
     TONNES_FIELD_NUMBER: _builtins.int
     KM_FIELD_NUMBER: _builtins.int
     DIESEL_LITRES_FIELD_NUMBER: _builtins.int
+    PROFIT_FIELD_NUMBER: _builtins.int
+    CHARGED_KM_FIELD_NUMBER: _builtins.int
     fleet_id: _builtins.str
     """Id of the fleet."""
     trucks: _builtins.int
@@ -511,6 +717,10 @@ class FleetTotals(_message.Message):
     """Kilometres driven."""
     diesel_litres: _builtins.float
     """Litres of diesel burnt."""
+    profit: _builtins.float
+    """Money that it earns, less all that it pays. The penalty for unserved tonnes is no one fleet's, and is left out."""
+    charged_km: _builtins.float
+    """Kilometres that charges by the kilometre apply to: without depot legs where those are ignored."""
     def __init__(
         self,
         *,
@@ -520,14 +730,50 @@ class FleetTotals(_message.Message):
         tonnes: _builtins.float = ...,
         km: _builtins.float = ...,
         diesel_litres: _builtins.float = ...,
+        profit: _builtins.float = ...,
+        charged_km: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["diesel_litres", b"diesel_litres", "fleet_id", b"fleet_id", "km", b"km", "loads", b"loads", "tonnes", b"tonnes", "trucks", b"trucks"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["charged_km", b"charged_km", "diesel_litres", b"diesel_litres", "fleet_id", b"fleet_id", "km", b"km", "loads", b"loads", "profit", b"profit", "tonnes", b"tonnes", "trucks", b"trucks"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___FleetTotals: _TypeAlias = FleetTotals  # noqa: Y015
+
+@_typing.final
+class CarrierTotals(_message.Message):
+    """One firm's day in sums."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CARRIER_ID_FIELD_NUMBER: _builtins.int
+    PROFIT_FIELD_NUMBER: _builtins.int
+    TRUCKS_FIELD_NUMBER: _builtins.int
+    TONNES_FIELD_NUMBER: _builtins.int
+    carrier_id: _builtins.str
+    """The `carrier_id` of its fleets."""
+    profit: _builtins.float
+    """Money: the profit of its fleets."""
+    trucks: _builtins.int
+    """Trucks used."""
+    tonnes: _builtins.float
+    """Tonnes hauled."""
+    def __init__(
+        self,
+        *,
+        carrier_id: _builtins.str = ...,
+        profit: _builtins.float = ...,
+        trucks: _builtins.int = ...,
+        tonnes: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["carrier_id", b"carrier_id", "profit", b"profit", "tonnes", b"tonnes", "trucks", b"trucks"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CarrierTotals: _TypeAlias = CarrierTotals  # noqa: Y015
 
 @_typing.final
 class Flow(_message.Message):
@@ -672,11 +918,13 @@ class Revision(_message.Message):
     CHANGED_TRUCK_IDS_FIELD_NUMBER: _builtins.int
     OUT_OF_SERVICE_TRUCK_IDS_FIELD_NUMBER: _builtins.int
     FIRST_FREE_INTERVAL_FIELD_NUMBER: _builtins.int
+    DEPOT_REPORTS_FIELD_NUMBER: _builtins.int
+    GROUNDED_TRUCKS_FIELD_NUMBER: _builtins.int
     at: _builtins.str
     """Clock time from which the day was planned anew."""
     first_free_interval: _builtins.int
     """Drives that start before this interval are history, with the stops that they reach.
-    An audit only warns where history breaks the new scenario's rules.
+    An audit only warns where history breaks a rule that a change of scenario can explain.
     """
     @_builtins.property
     def changed_truck_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -686,6 +934,14 @@ class Revision(_message.Message):
     def out_of_service_truck_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """Trucks that take no more work. A later re-plan keeps them out."""
 
+    @_builtins.property
+    def depot_reports(self) -> _containers.RepeatedCompositeFieldContainer[Global___TruckReport]:
+        """Reports of trucks that had not left their depots. A later re-plan keeps to them."""
+
+    @_builtins.property
+    def grounded_trucks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Truck]:
+        """Id and fleet of each truck out of service that never left its depot."""
+
     def __init__(
         self,
         *,
@@ -693,10 +949,12 @@ class Revision(_message.Message):
         changed_truck_ids: _abc.Iterable[_builtins.str] | None = ...,
         out_of_service_truck_ids: _abc.Iterable[_builtins.str] | None = ...,
         first_free_interval: _builtins.int = ...,
+        depot_reports: _abc.Iterable[Global___TruckReport] | None = ...,
+        grounded_trucks: _abc.Iterable[Global___Truck] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "changed_truck_ids", b"changed_truck_ids", "first_free_interval", b"first_free_interval", "out_of_service_truck_ids", b"out_of_service_truck_ids"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at", b"at", "changed_truck_ids", b"changed_truck_ids", "depot_reports", b"depot_reports", "first_free_interval", b"first_free_interval", "grounded_trucks", b"grounded_trucks", "out_of_service_truck_ids", b"out_of_service_truck_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

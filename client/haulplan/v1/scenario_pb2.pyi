@@ -30,7 +30,7 @@ class _PowertrainEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Powertrain
     POWERTRAIN_DIESEL: _Powertrain.ValueType  # 1
     """Burns diesel, by the fleet's emission model."""
     POWERTRAIN_ELECTRIC: _Powertrain.ValueType  # 2
-    """Emits nothing on the road."""
+    """Burns nothing on the road."""
 
 class Powertrain(_Powertrain, metaclass=_PowertrainEnumTypeWrapper):
     """What drives a truck."""
@@ -40,7 +40,7 @@ POWERTRAIN_UNSPECIFIED: Powertrain.ValueType  # 0
 POWERTRAIN_DIESEL: Powertrain.ValueType  # 1
 """Burns diesel, by the fleet's emission model."""
 POWERTRAIN_ELECTRIC: Powertrain.ValueType  # 2
-"""Emits nothing on the road."""
+"""Burns nothing on the road."""
 Global___Powertrain: _TypeAlias = Powertrain  # noqa: Y015
 
 class _SiteKind:
@@ -56,9 +56,11 @@ class _SiteKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SiteKind.Val
     SITE_KIND_PRODUCTION: _SiteKind.ValueType  # 2
     """Waste is loaded here."""
     SITE_KIND_BACKFILL: _SiteKind.ValueType  # 3
-    """Waste is tipped here as fill, free of charge."""
+    """Waste is tipped here as fill, free of charge unless the site has a market fee."""
     SITE_KIND_PROCESSING: _SiteKind.ValueType  # 4
     """A facility: waste is tipped here for a fee, and fill may be loaded from its stock."""
+    SITE_KIND_CHARGING: _SiteKind.ValueType  # 5
+    """Empty trucks charge or swap batteries here, but not straight from the depot."""
 
 class SiteKind(_SiteKind, metaclass=_SiteKindEnumTypeWrapper):
     """What happens at a site."""
@@ -70,9 +72,11 @@ SITE_KIND_DEPOT: SiteKind.ValueType  # 1
 SITE_KIND_PRODUCTION: SiteKind.ValueType  # 2
 """Waste is loaded here."""
 SITE_KIND_BACKFILL: SiteKind.ValueType  # 3
-"""Waste is tipped here as fill, free of charge."""
+"""Waste is tipped here as fill, free of charge unless the site has a market fee."""
 SITE_KIND_PROCESSING: SiteKind.ValueType  # 4
 """A facility: waste is tipped here for a fee, and fill may be loaded from its stock."""
+SITE_KIND_CHARGING: SiteKind.ValueType  # 5
+"""Empty trucks charge or swap batteries here, but not straight from the depot."""
 Global___SiteKind: _TypeAlias = SiteKind  # noqa: Y015
 
 class _Severity:
@@ -120,12 +124,15 @@ class Scenario(_message.Message):
     SITES_FIELD_NUMBER: _builtins.int
     TRAVEL_FIELD_NUMBER: _builtins.int
     DESCRIPTION_FIELD_NUMBER: _builtins.int
+    WEIGHT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """A label for reports. Default: empty."""
     currency: _builtins.str
     """A label for amounts of money, such as "CNY". Default: empty."""
     description: _builtins.str
     """Free text, such as where the data came from. Default: empty."""
+    weight: _builtins.float
+    """In a season, how much this day counts against the others. Above 0. Default: 1."""
     @_builtins.property
     def horizon(self) -> Global___Horizon:
         """The planning period. Required."""
@@ -162,12 +169,15 @@ class Scenario(_message.Message):
         sites: _abc.Iterable[Global___Site] | None = ...,
         travel: Global___Travel | None = ...,
         description: _builtins.str = ...,
+        weight: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["horizon", b"horizon", "prices", b"prices", "rules", b"rules", "travel", b"travel"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "horizon", b"horizon", "prices", b"prices", "rules", b"rules", "travel", b"travel", "weight", b"weight"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["currency", b"currency", "description", b"description", "fleets", b"fleets", "horizon", b"horizon", "name", b"name", "prices", b"prices", "rules", b"rules", "sites", b"sites", "travel", b"travel"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_weight", b"_weight", "currency", b"currency", "description", b"description", "fleets", b"fleets", "horizon", b"horizon", "name", b"name", "prices", b"prices", "rules", b"rules", "sites", b"sites", "travel", b"travel", "weight", b"weight"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__weight: _TypeAlias = _typing.Literal["weight"]  # noqa: Y015
+    _WhichOneofArgType__weight: _TypeAlias = _typing.Literal["_weight", b"_weight"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__weight) -> _WhichOneofReturnType__weight | None: ...
 
 Global___Scenario: _TypeAlias = Scenario  # noqa: Y015
 
@@ -185,7 +195,7 @@ class Horizon(_message.Message):
     start: _builtins.str
     """Clock time at which interval 0 starts. Default: "00:00"."""
     interval_minutes: _builtins.float
-    """Minutes in an interval, which is also how long one stop takes. Above 0. Required."""
+    """Minutes in an interval, which is also the least that a stop takes. Above 0. Required."""
     interval_count: _builtins.int
     """Number of intervals (T in the paper). At least 1. Required."""
     def __init__(
@@ -205,7 +215,7 @@ Global___Horizon: _TypeAlias = Horizon  # noqa: Y015
 
 @_typing.final
 class TimeSpan(_message.Message):
-    """A part of every day. An end at or before the start lies on the next day."""
+    """A part of every day. An end before the start lies on the next day; one equal to it makes 24 hours."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -239,6 +249,7 @@ class Prices(_message.Message):
     MARKET_FEE_PER_TONNE_FIELD_NUMBER: _builtins.int
     MIN_FEE_PER_TONNE_FIELD_NUMBER: _builtins.int
     MAX_FEE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    LANES_FIELD_NUMBER: _builtins.int
     haulage_per_tonne: _builtins.float
     """Money that the carrier earns per tonne hauled (C2). At least 0. Default: 0."""
     market_fee_per_tonne: _builtins.float
@@ -247,6 +258,10 @@ class Prices(_message.Message):
     """Lowest fee that a design may set (PL), in money per tonne. At most the highest. Default: 0."""
     max_fee_per_tonne: _builtins.float
     """Highest fee that a design may set (PU), in money per tonne. Any sign. Default: 0."""
+    @_builtins.property
+    def lanes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Lane]:
+        """Prices and tolls between particular sites, at most one for each direction. Default: none."""
+
     def __init__(
         self,
         *,
@@ -254,14 +269,51 @@ class Prices(_message.Message):
         market_fee_per_tonne: _builtins.float = ...,
         min_fee_per_tonne: _builtins.float = ...,
         max_fee_per_tonne: _builtins.float = ...,
+        lanes: _abc.Iterable[Global___Lane] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["haulage_per_tonne", b"haulage_per_tonne", "market_fee_per_tonne", b"market_fee_per_tonne", "max_fee_per_tonne", b"max_fee_per_tonne", "min_fee_per_tonne", b"min_fee_per_tonne"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["haulage_per_tonne", b"haulage_per_tonne", "lanes", b"lanes", "market_fee_per_tonne", b"market_fee_per_tonne", "max_fee_per_tonne", b"max_fee_per_tonne", "min_fee_per_tonne", b"min_fee_per_tonne"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Prices: _TypeAlias = Prices  # noqa: Y015
+
+@_typing.final
+class Lane(_message.Message):
+    """The terms of the drive from one site to another."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FROM_SITE_ID_FIELD_NUMBER: _builtins.int
+    TO_SITE_ID_FIELD_NUMBER: _builtins.int
+    HAULAGE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    TOLL_FIELD_NUMBER: _builtins.int
+    from_site_id: _builtins.str
+    """Id of the site where it starts. Required."""
+    to_site_id: _builtins.str
+    """Id of the site where it ends. Required."""
+    haulage_per_tonne: _builtins.float
+    """Money earned per tonne. At least 0. Default: the loading site's price."""
+    toll: _builtins.float
+    """Money for each drive, loaded or not. At least 0. Default: 0."""
+    def __init__(
+        self,
+        *,
+        from_site_id: _builtins.str = ...,
+        to_site_id: _builtins.str = ...,
+        haulage_per_tonne: _builtins.float | None = ...,
+        toll: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_haulage_per_tonne", b"_haulage_per_tonne", "haulage_per_tonne", b"haulage_per_tonne"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_haulage_per_tonne", b"_haulage_per_tonne", "from_site_id", b"from_site_id", "haulage_per_tonne", b"haulage_per_tonne", "to_site_id", b"to_site_id", "toll", b"toll"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__haulage_per_tonne: _TypeAlias = _typing.Literal["haulage_per_tonne"]  # noqa: Y015
+    _WhichOneofArgType__haulage_per_tonne: _TypeAlias = _typing.Literal["_haulage_per_tonne", b"_haulage_per_tonne"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__haulage_per_tonne) -> _WhichOneofReturnType__haulage_per_tonne | None: ...
+
+Global___Lane: _TypeAlias = Lane  # noqa: Y015
 
 @_typing.final
 class Rules(_message.Message):
@@ -274,6 +326,7 @@ class Rules(_message.Message):
     ALLOW_WAITING_FIELD_NUMBER: _builtins.int
     UNSERVED_PENALTY_PER_TONNE_FIELD_NUMBER: _builtins.int
     PAY_LISTED_TONNES_ONLY_FIELD_NUMBER: _builtins.int
+    ENFORCE_RANGE_FIELD_NUMBER: _builtins.int
     overhaul_tolerance: _builtins.float
     """Fraction by which hauled tonnes may exceed listed tonnes (epsilon 2); the
     margin is never less than the largest payload. 0 to 1. Default: 0.05.
@@ -286,6 +339,8 @@ class Rules(_message.Message):
     """Money per listed tonne that is not hauled. At least 0. Default: unset, every tonne must be hauled."""
     pay_listed_tonnes_only: _builtins.bool
     """Tonnes loaded beyond a production site's listed amount earn nothing. Default: false."""
+    enforce_range: _builtins.bool
+    """A truck leaves with its fleet's `range_km`, and never has less than none left. Default: false."""
     def __init__(
         self,
         *,
@@ -294,10 +349,11 @@ class Rules(_message.Message):
         allow_waiting: _builtins.bool = ...,
         unserved_penalty_per_tonne: _builtins.float | None = ...,
         pay_listed_tonnes_only: _builtins.bool = ...,
+        enforce_range: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_overhaul_tolerance", b"_overhaul_tolerance", "_unserved_penalty_per_tonne", b"_unserved_penalty_per_tonne", "overhaul_tolerance", b"overhaul_tolerance", "unserved_penalty_per_tonne", b"unserved_penalty_per_tonne"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_overhaul_tolerance", b"_overhaul_tolerance", "_unserved_penalty_per_tonne", b"_unserved_penalty_per_tonne", "allow_waiting", b"allow_waiting", "ignore_depot_legs", b"ignore_depot_legs", "overhaul_tolerance", b"overhaul_tolerance", "pay_listed_tonnes_only", b"pay_listed_tonnes_only", "unserved_penalty_per_tonne", b"unserved_penalty_per_tonne"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_overhaul_tolerance", b"_overhaul_tolerance", "_unserved_penalty_per_tonne", b"_unserved_penalty_per_tonne", "allow_waiting", b"allow_waiting", "enforce_range", b"enforce_range", "ignore_depot_legs", b"ignore_depot_legs", "overhaul_tolerance", b"overhaul_tolerance", "pay_listed_tonnes_only", b"pay_listed_tonnes_only", "unserved_penalty_per_tonne", b"unserved_penalty_per_tonne"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__overhaul_tolerance: _TypeAlias = _typing.Literal["overhaul_tolerance"]  # noqa: Y015
     _WhichOneofArgType__overhaul_tolerance: _TypeAlias = _typing.Literal["_overhaul_tolerance", b"_overhaul_tolerance"]  # noqa: Y015
@@ -327,6 +383,13 @@ class Fleet(_message.Message):
     DEPOT_ID_FIELD_NUMBER: _builtins.int
     SHIFT_FIELD_NUMBER: _builtins.int
     RANGE_KM_FIELD_NUMBER: _builtins.int
+    COST_PER_KM_FIELD_NUMBER: _builtins.int
+    COST_PER_PAID_HOUR_FIELD_NUMBER: _builtins.int
+    POLLUTION_PER_KM_FIELD_NUMBER: _builtins.int
+    CO2_KG_PER_KM_FIELD_NUMBER: _builtins.int
+    TRUCK_IDS_FIELD_NUMBER: _builtins.int
+    DRIVER_BREAK_FIELD_NUMBER: _builtins.int
+    CARRIER_ID_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among fleets. Required."""
     powertrain: Global___Powertrain.ValueType
@@ -344,16 +407,34 @@ class Fleet(_message.Message):
     depot_id: _builtins.str
     """Id of the depot where the trucks start and end. Default: the only depot."""
     range_km: _builtins.float
-    """Kilometres on one charge. Reported, not enforced. Above 0. Default: unset."""
+    """Kilometres on a full charge. Only reported, unless `rules.enforce_range` is set. Above 0. Default: unset."""
+    cost_per_km: _builtins.float
+    """Money per kilometre driven. At least 0. Default: 0."""
+    cost_per_paid_hour: _builtins.float
+    """Money per hour from leaving the depot to coming home, with waits, breaks and charging. At least 0. Default: 0."""
+    pollution_per_km: _builtins.float
+    """Pollution per kilometre, such as that of making electricity, beside any diesel. At least 0. Default: 0."""
+    co2_kg_per_km: _builtins.float
+    """Kilograms of CO2 per kilometre, beside any from diesel. Only reported. At least 0. Default: 0."""
+    carrier_id: _builtins.str
+    """The firm that runs it. Plans seek the most profit for all firms together. Default: empty."""
     @_builtins.property
     def emission_model(self) -> Global___EmissionModel:
         """Constants of the fuel model, for diesel fleets. Default: the paper's."""
 
     @_builtins.property
     def shift(self) -> Global___TimeSpan:
-        """Trucks leave no earlier than its start and are home by its end.
+        """Comes round every day. A truck leaves and is home within one of its occurrences.
         Default: the whole horizon, and the drive home may end later.
         """
+
+    @_builtins.property
+    def truck_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Names for its trucks, used in this order. Unique in the scenario. Default: the fleet's id and a number."""
+
+    @_builtins.property
+    def driver_break(self) -> Global___DriverBreak:
+        """The drivers' break. Default: none."""
 
     def __init__(
         self,
@@ -369,16 +450,55 @@ class Fleet(_message.Message):
         depot_id: _builtins.str = ...,
         shift: Global___TimeSpan | None = ...,
         range_km: _builtins.float | None = ...,
+        cost_per_km: _builtins.float = ...,
+        cost_per_paid_hour: _builtins.float = ...,
+        pollution_per_km: _builtins.float = ...,
+        co2_kg_per_km: _builtins.float = ...,
+        truck_ids: _abc.Iterable[_builtins.str] | None = ...,
+        driver_break: Global___DriverBreak | None = ...,
+        carrier_id: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_range_km", b"_range_km", "emission_model", b"emission_model", "range_km", b"range_km", "shift", b"shift"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_range_km", b"_range_km", "driver_break", b"driver_break", "emission_model", b"emission_model", "range_km", b"range_km", "shift", b"shift"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_range_km", b"_range_km", "cost_per_driving_hour", b"cost_per_driving_hour", "depot_id", b"depot_id", "emission_model", b"emission_model", "empty_tonnes", b"empty_tonnes", "fixed_cost", b"fixed_cost", "id", b"id", "payload_tonnes", b"payload_tonnes", "powertrain", b"powertrain", "range_km", b"range_km", "shift", b"shift", "truck_count", b"truck_count"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_range_km", b"_range_km", "carrier_id", b"carrier_id", "co2_kg_per_km", b"co2_kg_per_km", "cost_per_driving_hour", b"cost_per_driving_hour", "cost_per_km", b"cost_per_km", "cost_per_paid_hour", b"cost_per_paid_hour", "depot_id", b"depot_id", "driver_break", b"driver_break", "emission_model", b"emission_model", "empty_tonnes", b"empty_tonnes", "fixed_cost", b"fixed_cost", "id", b"id", "payload_tonnes", b"payload_tonnes", "pollution_per_km", b"pollution_per_km", "powertrain", b"powertrain", "range_km", b"range_km", "shift", b"shift", "truck_count", b"truck_count", "truck_ids", b"truck_ids"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__range_km: _TypeAlias = _typing.Literal["range_km"]  # noqa: Y015
     _WhichOneofArgType__range_km: _TypeAlias = _typing.Literal["_range_km", b"_range_km"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType__range_km) -> _WhichOneofReturnType__range_km | None: ...
 
 Global___Fleet: _TypeAlias = Fleet  # noqa: Y015
+
+@_typing.final
+class DriverBreak(_message.Message):
+    """A rest owed by a truck that leaves before `start` and whose last service ends after `end`.
+    It is taken once, in one piece within the span, and begins when a service ends.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    MINUTES_FIELD_NUMBER: _builtins.int
+    START_FIELD_NUMBER: _builtins.int
+    END_FIELD_NUMBER: _builtins.int
+    minutes: _builtins.float
+    """Its length, rounded up to intervals. Above 0. Required."""
+    start: _builtins.str
+    """Clock time from which it may be taken. Required."""
+    end: _builtins.str
+    """Clock time by which it is over. Required."""
+    def __init__(
+        self,
+        *,
+        minutes: _builtins.float = ...,
+        start: _builtins.str = ...,
+        end: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["end", b"end", "minutes", b"minutes", "start", b"start"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DriverBreak: _TypeAlias = DriverBreak  # noqa: Y015
 
 @_typing.final
 class EmissionModel(_message.Message):
@@ -590,6 +710,11 @@ class Site(_message.Message):
     OPENING_HOURS_FIELD_NUMBER: _builtins.int
     ALLOWED_FLEET_IDS_FIELD_NUMBER: _builtins.int
     NAME_FIELD_NUMBER: _builtins.int
+    SERVICE_MINUTES_FIELD_NUMBER: _builtins.int
+    HAULAGE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    MARKET_FEE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    CHARGERS_FIELD_NUMBER: _builtins.int
+    CHARGE_KM_PER_HOUR_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unique among sites. Required."""
     kind: Global___SiteKind.ValueType
@@ -597,12 +722,14 @@ class Site(_message.Message):
     tonnes: _builtins.float
     """Tonnes to haul away (production) or to bring (backfill). At least 0. Default: 0."""
     trucks_per_interval: _builtins.int
-    """Bays: trucks of all fleets served in one interval (B). At least 1. Required, except at a depot."""
+    """Bays: trucks of all fleets served in one interval (B). At least 1. Required, except at a depot
+    or a charging station, which have none.
+    """
     pollution_per_tonne: _builtins.float
     """Facility only: pollution per tonne tipped (h), on the scale of litres of diesel. At least 0. Default: 0."""
     stock_tonnes: _builtins.float
     """Facility only: tonnes of fill that it can release. At least 0. Default:
-    unlimited if backfill sites need more than production can give them, else 0.
+    unlimited if backfill sites need over a gram more than production can give them, else 0.
     """
     capacity_tonnes: _builtins.float
     """Backfill and facility: the most tonnes tipped in the day. At least `tonnes`. Default:
@@ -610,6 +737,18 @@ class Site(_message.Message):
     """
     name: _builtins.str
     """A longer label for reports. Default: empty."""
+    service_minutes: _builtins.float
+    """Minutes for which a stop holds its bay, rounded up to intervals. 0 to 1,440. Default: one interval."""
+    haulage_per_tonne: _builtins.float
+    """Production and facility: money earned per tonne loaded here. At least 0. Default: that in `prices`."""
+    market_fee_per_tonne: _builtins.float
+    """At a facility, its own market fee; default: that in `prices`. At a backfill site, a tipping cost
+    that is not the city's revenue; default: 0. Money per tonne, of any sign.
+    """
+    chargers: _builtins.int
+    """Trucks that can charge at once. Not for depots. At least 0, and 1 at a charging station. Default: 0."""
+    charge_km_per_hour: _builtins.float
+    """Kilometres of range that an hour on a charger adds. Above 0, and required, where there are chargers."""
     @_builtins.property
     def location(self) -> Global___Location:
         """Where it is. Required unless `travel.rows` gives the distances."""
@@ -624,7 +763,7 @@ class Site(_message.Message):
 
     @_builtins.property
     def opening_hours(self) -> _containers.RepeatedCompositeFieldContainer[Global___TimeSpan]:
-        """A stop's whole interval lies within these spans. Not for depots. Default: always open."""
+        """Service and charging lie wholly within these spans. Not for depots. Default: always open."""
 
     @_builtins.property
     def allowed_fleet_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -646,17 +785,30 @@ class Site(_message.Message):
         opening_hours: _abc.Iterable[Global___TimeSpan] | None = ...,
         allowed_fleet_ids: _abc.Iterable[_builtins.str] | None = ...,
         name: _builtins.str = ...,
+        service_minutes: _builtins.float = ...,
+        haulage_per_tonne: _builtins.float | None = ...,
+        market_fee_per_tonne: _builtins.float | None = ...,
+        chargers: _builtins.int = ...,
+        charge_km_per_hour: _builtins.float = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity_tonnes", b"_capacity_tonnes", "_stock_tonnes", b"_stock_tonnes", "capacity_tonnes", b"capacity_tonnes", "location", b"location", "stock_tonnes", b"stock_tonnes"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_capacity_tonnes", b"_capacity_tonnes", "_haulage_per_tonne", b"_haulage_per_tonne", "_market_fee_per_tonne", b"_market_fee_per_tonne", "_stock_tonnes", b"_stock_tonnes", "capacity_tonnes", b"capacity_tonnes", "haulage_per_tonne", b"haulage_per_tonne", "location", b"location", "market_fee_per_tonne", b"market_fee_per_tonne", "stock_tonnes", b"stock_tonnes"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity_tonnes", b"_capacity_tonnes", "_stock_tonnes", b"_stock_tonnes", "accepted_waste_types", b"accepted_waste_types", "allowed_fleet_ids", b"allowed_fleet_ids", "capacity_tonnes", b"capacity_tonnes", "id", b"id", "kind", b"kind", "location", b"location", "name", b"name", "opening_hours", b"opening_hours", "pollution_per_tonne", b"pollution_per_tonne", "stock_tonnes", b"stock_tonnes", "tonnes", b"tonnes", "tonnes_by_waste_type", b"tonnes_by_waste_type", "trucks_per_interval", b"trucks_per_interval"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_capacity_tonnes", b"_capacity_tonnes", "_haulage_per_tonne", b"_haulage_per_tonne", "_market_fee_per_tonne", b"_market_fee_per_tonne", "_stock_tonnes", b"_stock_tonnes", "accepted_waste_types", b"accepted_waste_types", "allowed_fleet_ids", b"allowed_fleet_ids", "capacity_tonnes", b"capacity_tonnes", "charge_km_per_hour", b"charge_km_per_hour", "chargers", b"chargers", "haulage_per_tonne", b"haulage_per_tonne", "id", b"id", "kind", b"kind", "location", b"location", "market_fee_per_tonne", b"market_fee_per_tonne", "name", b"name", "opening_hours", b"opening_hours", "pollution_per_tonne", b"pollution_per_tonne", "service_minutes", b"service_minutes", "stock_tonnes", b"stock_tonnes", "tonnes", b"tonnes", "tonnes_by_waste_type", b"tonnes_by_waste_type", "trucks_per_interval", b"trucks_per_interval"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__capacity_tonnes: _TypeAlias = _typing.Literal["capacity_tonnes"]  # noqa: Y015
     _WhichOneofArgType__capacity_tonnes: _TypeAlias = _typing.Literal["_capacity_tonnes", b"_capacity_tonnes"]  # noqa: Y015
+    _WhichOneofReturnType__haulage_per_tonne: _TypeAlias = _typing.Literal["haulage_per_tonne"]  # noqa: Y015
+    _WhichOneofArgType__haulage_per_tonne: _TypeAlias = _typing.Literal["_haulage_per_tonne", b"_haulage_per_tonne"]  # noqa: Y015
+    _WhichOneofReturnType__market_fee_per_tonne: _TypeAlias = _typing.Literal["market_fee_per_tonne"]  # noqa: Y015
+    _WhichOneofArgType__market_fee_per_tonne: _TypeAlias = _typing.Literal["_market_fee_per_tonne", b"_market_fee_per_tonne"]  # noqa: Y015
     _WhichOneofReturnType__stock_tonnes: _TypeAlias = _typing.Literal["stock_tonnes"]  # noqa: Y015
     _WhichOneofArgType__stock_tonnes: _TypeAlias = _typing.Literal["_stock_tonnes", b"_stock_tonnes"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__capacity_tonnes) -> _WhichOneofReturnType__capacity_tonnes | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__haulage_per_tonne) -> _WhichOneofReturnType__haulage_per_tonne | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__market_fee_per_tonne) -> _WhichOneofReturnType__market_fee_per_tonne | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__stock_tonnes) -> _WhichOneofReturnType__stock_tonnes | None: ...
 
@@ -716,21 +868,29 @@ class DistanceRow(_message.Message):
 
     FROM_SITE_ID_FIELD_NUMBER: _builtins.int
     DISTANCES_KM_FIELD_NUMBER: _builtins.int
+    MINUTES_FIELD_NUMBER: _builtins.int
     from_site_id: _builtins.str
     """Id of the site where the drives start. Required."""
     @_builtins.property
     def distances_km(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """Kilometres to each site, in the order of `sites`. Each at least 0. Required."""
 
+    @_builtins.property
+    def minutes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Minutes to each site outside `speed_periods`, which scale them. Each at least 0, and above 0 where
+        the distance is. Default: the distance at `speed_kmh`.
+        """
+
     def __init__(
         self,
         *,
         from_site_id: _builtins.str = ...,
         distances_km: _abc.Iterable[_builtins.float] | None = ...,
+        minutes: _abc.Iterable[_builtins.float] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances_km", b"distances_km", "from_site_id", b"from_site_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances_km", b"distances_km", "from_site_id", b"from_site_id", "minutes", b"minutes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -799,18 +959,26 @@ class Scheme(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     FEES_FIELD_NUMBER: _builtins.int
+    FLEET_CHARGES_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def fees(self) -> _containers.RepeatedCompositeFieldContainer[Global___Fee]:
-        """At most one for each facility, fleet and waste type. Default: none."""
+        """At most one for each facility, fleet or powertrain, and waste type. A fee for a waste type beats one for
+        all types; then a fleet's own beats its powertrain's. Default: none.
+        """
+
+    @_builtins.property
+    def fleet_charges(self) -> _containers.RepeatedCompositeFieldContainer[Global___FleetCharge]:
+        """At most one for each fleet or powertrain. They count in the city's fee revenue. Default: none."""
 
     def __init__(
         self,
         *,
         fees: _abc.Iterable[Global___Fee] | None = ...,
+        fleet_charges: _abc.Iterable[Global___FleetCharge] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fees", b"fees"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fees", b"fees", "fleet_charges", b"fleet_charges"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -826,14 +994,17 @@ class Fee(_message.Message):
     FLEET_ID_FIELD_NUMBER: _builtins.int
     WASTE_TYPE_FIELD_NUMBER: _builtins.int
     FEE_PER_TONNE_FIELD_NUMBER: _builtins.int
+    POWERTRAIN_FIELD_NUMBER: _builtins.int
     site_id: _builtins.str
     """Id of the facility. Required."""
     fleet_id: _builtins.str
-    """Id of the fleet. Required."""
+    """Id of the fleet. Either this or `powertrain` is required."""
     waste_type: _builtins.str
     """The waste type. Default: every type that has no fee of its own."""
     fee_per_tonne: _builtins.float
     """Money per tonne; below 0 the carrier is paid. Default: 0."""
+    powertrain: Global___Powertrain.ValueType
+    """In place of `fleet_id`: holds for every fleet of this powertrain."""
     def __init__(
         self,
         *,
@@ -841,14 +1012,49 @@ class Fee(_message.Message):
         fleet_id: _builtins.str = ...,
         waste_type: _builtins.str = ...,
         fee_per_tonne: _builtins.float = ...,
+        powertrain: Global___Powertrain.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["fee_per_tonne", b"fee_per_tonne", "fleet_id", b"fleet_id", "site_id", b"site_id", "waste_type", b"waste_type"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fee_per_tonne", b"fee_per_tonne", "fleet_id", b"fleet_id", "powertrain", b"powertrain", "site_id", b"site_id", "waste_type", b"waste_type"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Fee: _TypeAlias = Fee  # noqa: Y015
+
+@_typing.final
+class FleetCharge(_message.Message):
+    """What a city charges a fleet for its driving. Below 0 it is a grant."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FLEET_ID_FIELD_NUMBER: _builtins.int
+    POWERTRAIN_FIELD_NUMBER: _builtins.int
+    PER_KM_FIELD_NUMBER: _builtins.int
+    PER_TRUCK_FIELD_NUMBER: _builtins.int
+    fleet_id: _builtins.str
+    """Id of the fleet. Either this or `powertrain` is required."""
+    powertrain: Global___Powertrain.ValueType
+    """Holds for every fleet of this powertrain that has no charge of its own."""
+    per_km: _builtins.float
+    """Money for each kilometre driven. Any sign. Default: 0."""
+    per_truck: _builtins.float
+    """Money for each truck used. Any sign. Default: 0."""
+    def __init__(
+        self,
+        *,
+        fleet_id: _builtins.str = ...,
+        powertrain: Global___Powertrain.ValueType = ...,
+        per_km: _builtins.float = ...,
+        per_truck: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fleet_id", b"fleet_id", "per_km", b"per_km", "per_truck", b"per_truck", "powertrain", b"powertrain"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FleetCharge: _TypeAlias = FleetCharge  # noqa: Y015
 
 @_typing.final
 class Finding(_message.Message):

@@ -23,6 +23,51 @@ else:
 DESCRIPTOR: _descriptor.FileDescriptor
 
 @_typing.final
+class DescribeServerRequest(_message.Message):
+    """Request of DescribeServer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DescribeServerRequest: _TypeAlias = DescribeServerRequest  # noqa: Y015
+
+@_typing.final
+class DescribeServerResponse(_message.Message):
+    """Response of DescribeServer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    KNOWN_NAMES_FIELD_NUMBER: _builtins.int
+    version: _builtins.str
+    """The release, such as "1.1.0"."""
+    @_builtins.property
+    def known_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The full name of every field and enum value that it knows, such as "haulplan.v1.Rules.enforce_range"."""
+
+    def __init__(
+        self,
+        *,
+        version: _builtins.str = ...,
+        known_names: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["known_names", b"known_names", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DescribeServerResponse: _TypeAlias = DescribeServerResponse  # noqa: Y015
+
+@_typing.final
 class CheckScenarioRequest(_message.Message):
     """Request of CheckScenario."""
 
@@ -125,8 +170,11 @@ class AuditPlanResponse(_message.Message):
     OK_FIELD_NUMBER: _builtins.int
     FINDINGS_FIELD_NUMBER: _builtins.int
     PLAN_FIELD_NUMBER: _builtins.int
+    EXCUSED_COUNT_FIELD_NUMBER: _builtins.int
     ok: _builtins.bool
-    """The plan breaks no rule."""
+    """The plan breaks no rule, but for any that `excused_count` counts."""
+    excused_count: _builtins.int
+    """Broken rules in a re-plan's past that a change of scenario can explain. Each is a warning in `findings`."""
     @_builtins.property
     def findings(self) -> _containers.RepeatedCompositeFieldContainer[_scenario_pb2.Finding]:
         """Each broken rule, and warnings."""
@@ -141,10 +189,11 @@ class AuditPlanResponse(_message.Message):
         ok: _builtins.bool = ...,
         findings: _abc.Iterable[_scenario_pb2.Finding] | None = ...,
         plan: _plan_pb2.Plan | None = ...,
+        excused_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["plan", b"plan"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["findings", b"findings", "ok", b"ok", "plan", b"plan"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["excused_count", b"excused_count", "findings", b"findings", "ok", b"ok", "plan", b"plan"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -527,6 +576,114 @@ class RunSweepResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RunSweepResponse: _TypeAlias = RunSweepResponse  # noqa: Y015
+
+@_typing.final
+class DesignSeasonRequest(_message.Message):
+    """Request of DesignSeason."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TASK_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Up to 128 characters. Repeating a request with the same id joins the first one's job,
+    and the job then outlives a broken call. Default: none.
+    """
+    @_builtins.property
+    def task(self) -> _job_pb2.DesignSeasonTask:
+        """The work. Required."""
+
+    def __init__(
+        self,
+        *,
+        task: _job_pb2.DesignSeasonTask | None = ...,
+        request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["task", b"task"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "task", b"task"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DesignSeasonRequest: _TypeAlias = DesignSeasonRequest  # noqa: Y015
+
+@_typing.final
+class DesignSeasonResponse(_message.Message):
+    """Response of DesignSeason."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def event(self) -> _job_pb2.Event:
+        """The next event."""
+
+    def __init__(
+        self,
+        *,
+        event: _job_pb2.Event | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DesignSeasonResponse: _TypeAlias = DesignSeasonResponse  # noqa: Y015
+
+@_typing.final
+class EvaluateSeasonRequest(_message.Message):
+    """Request of EvaluateSeason."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TASK_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Up to 128 characters. Repeating a request with the same id joins the first one's job,
+    and the job then outlives a broken call. Default: none.
+    """
+    @_builtins.property
+    def task(self) -> _job_pb2.EvaluateSeasonTask:
+        """The work. Required."""
+
+    def __init__(
+        self,
+        *,
+        task: _job_pb2.EvaluateSeasonTask | None = ...,
+        request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["task", b"task"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "task", b"task"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EvaluateSeasonRequest: _TypeAlias = EvaluateSeasonRequest  # noqa: Y015
+
+@_typing.final
+class EvaluateSeasonResponse(_message.Message):
+    """Response of EvaluateSeason."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EVENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def event(self) -> _job_pb2.Event:
+        """The next event."""
+
+    def __init__(
+        self,
+        *,
+        event: _job_pb2.Event | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["event", b"event"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EvaluateSeasonResponse: _TypeAlias = EvaluateSeasonResponse  # noqa: Y015
 
 @_typing.final
 class SubmitJobRequest(_message.Message):

@@ -30,6 +30,8 @@ class HaulplanServiceStub:
 
     Every solve is a job. The waiting and streaming calls submit one and follow it, and name it in the
     `haulplan-job-id` response header. Without a `request_id`, their deadline or cancellation cancels it.
+
+    A request with a field that the server does not know is refused. Release 1.0.0 ignores such fields instead.
     """
 
     def __init__(self, channel):
@@ -38,6 +40,11 @@ class HaulplanServiceStub:
         Args:
             channel: A grpc.Channel.
         """
+        self.DescribeServer = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/DescribeServer',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.DescribeServerRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.DescribeServerResponse.FromString,
+                _registered_method=True)
         self.CheckScenario = channel.unary_unary(
                 '/haulplan.v1.HaulplanService/CheckScenario',
                 request_serializer=haulplan_dot_v1_dot_service__pb2.CheckScenarioRequest.SerializeToString,
@@ -83,6 +90,16 @@ class HaulplanServiceStub:
                 request_serializer=haulplan_dot_v1_dot_service__pb2.RunSweepRequest.SerializeToString,
                 response_deserializer=haulplan_dot_v1_dot_service__pb2.RunSweepResponse.FromString,
                 _registered_method=True)
+        self.DesignSeason = channel.unary_stream(
+                '/haulplan.v1.HaulplanService/DesignSeason',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.DesignSeasonRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.DesignSeasonResponse.FromString,
+                _registered_method=True)
+        self.EvaluateSeason = channel.unary_stream(
+                '/haulplan.v1.HaulplanService/EvaluateSeason',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.EvaluateSeasonRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.EvaluateSeasonResponse.FromString,
+                _registered_method=True)
         self.SubmitJob = channel.unary_unary(
                 '/haulplan.v1.HaulplanService/SubmitJob',
                 request_serializer=haulplan_dot_v1_dot_service__pb2.SubmitJobRequest.SerializeToString,
@@ -120,7 +137,16 @@ class HaulplanServiceServicer:
 
     Every solve is a job. The waiting and streaming calls submit one and follow it, and name it in the
     `haulplan-job-id` response header. Without a `request_id`, their deadline or cancellation cancels it.
+
+    A request with a field that the server does not know is refused. Release 1.0.0 ignores such fields instead.
     """
+
+    def DescribeServer(self, request, context):
+        """Says which release this is, and which fields it knows. Release 1.0.0 answers UNIMPLEMENTED.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
 
     def CheckScenario(self, request, context):
         """Lists what is wrong or doubtful in a scenario, without solving it.
@@ -185,6 +211,20 @@ class HaulplanServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def DesignSeason(self, request, context):
+        """Streams the phases, iterations and fronts of a design for many days, the result last.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EvaluateSeason(self, request, context):
+        """Streams the phases of one scheme's evaluation over many days, the result last.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def SubmitJob(self, request, context):
         """Stores a task and returns at once.
         """
@@ -230,6 +270,11 @@ class HaulplanServiceServicer:
 
 def add_HaulplanServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
+            'DescribeServer': grpc.unary_unary_rpc_method_handler(
+                    servicer.DescribeServer,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.DescribeServerRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.DescribeServerResponse.SerializeToString,
+            ),
             'CheckScenario': grpc.unary_unary_rpc_method_handler(
                     servicer.CheckScenario,
                     request_deserializer=haulplan_dot_v1_dot_service__pb2.CheckScenarioRequest.FromString,
@@ -275,6 +320,16 @@ def add_HaulplanServiceServicer_to_server(servicer, server):
                     request_deserializer=haulplan_dot_v1_dot_service__pb2.RunSweepRequest.FromString,
                     response_serializer=haulplan_dot_v1_dot_service__pb2.RunSweepResponse.SerializeToString,
             ),
+            'DesignSeason': grpc.unary_stream_rpc_method_handler(
+                    servicer.DesignSeason,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.DesignSeasonRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.DesignSeasonResponse.SerializeToString,
+            ),
+            'EvaluateSeason': grpc.unary_stream_rpc_method_handler(
+                    servicer.EvaluateSeason,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.EvaluateSeasonRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.EvaluateSeasonResponse.SerializeToString,
+            ),
             'SubmitJob': grpc.unary_unary_rpc_method_handler(
                     servicer.SubmitJob,
                     request_deserializer=haulplan_dot_v1_dot_service__pb2.SubmitJobRequest.FromString,
@@ -318,7 +373,36 @@ class HaulplanService:
 
     Every solve is a job. The waiting and streaming calls submit one and follow it, and name it in the
     `haulplan-job-id` response header. Without a `request_id`, their deadline or cancellation cancels it.
+
+    A request with a field that the server does not know is refused. Release 1.0.0 ignores such fields instead.
     """
+
+    @staticmethod
+    def DescribeServer(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/DescribeServer',
+            haulplan_dot_v1_dot_service__pb2.DescribeServerRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.DescribeServerResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
 
     @staticmethod
     def CheckScenario(request,
@@ -553,6 +637,60 @@ class HaulplanService:
             '/haulplan.v1.HaulplanService/RunSweep',
             haulplan_dot_v1_dot_service__pb2.RunSweepRequest.SerializeToString,
             haulplan_dot_v1_dot_service__pb2.RunSweepResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DesignSeason(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/DesignSeason',
+            haulplan_dot_v1_dot_service__pb2.DesignSeasonRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.DesignSeasonResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EvaluateSeason(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/EvaluateSeason',
+            haulplan_dot_v1_dot_service__pb2.EvaluateSeasonRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.EvaluateSeasonResponse.FromString,
             options,
             channel_credentials,
             insecure,

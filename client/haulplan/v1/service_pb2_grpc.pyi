@@ -31,12 +31,16 @@ class HaulplanServiceStub:
 
     Every solve is a job. The waiting and streaming calls submit one and follow it, and name it in the
     `haulplan-job-id` response header. Without a `request_id`, their deadline or cancellation cancels it.
+
+    A request with a field that the server does not know is refused. Release 1.0.0 ignores such fields instead.
     """
 
     @_typing.overload
     def __new__(cls, channel: _grpc.Channel) -> _Self: ...
     @_typing.overload
     def __new__(cls, channel: _aio.Channel) -> HaulplanServiceAsyncStub: ...
+    DescribeServer: _grpc.UnaryUnaryMultiCallable[_service_pb2.DescribeServerRequest, _service_pb2.DescribeServerResponse]
+    """Says which release this is, and which fields it knows. Release 1.0.0 answers UNIMPLEMENTED."""
     CheckScenario: _grpc.UnaryUnaryMultiCallable[_service_pb2.CheckScenarioRequest, _service_pb2.CheckScenarioResponse]
     """Lists what is wrong or doubtful in a scenario, without solving it."""
     AuditPlan: _grpc.UnaryUnaryMultiCallable[_service_pb2.AuditPlanRequest, _service_pb2.AuditPlanResponse]
@@ -55,6 +59,10 @@ class HaulplanServiceStub:
     """Streams a fee design's phases, iterations and fronts, the result last."""
     RunSweep: _grpc.UnaryStreamMultiCallable[_service_pb2.RunSweepRequest, _service_pb2.RunSweepResponse]
     """Streams a sensitivity study's rows, the result last."""
+    DesignSeason: _grpc.UnaryStreamMultiCallable[_service_pb2.DesignSeasonRequest, _service_pb2.DesignSeasonResponse]
+    """Streams the phases, iterations and fronts of a design for many days, the result last."""
+    EvaluateSeason: _grpc.UnaryStreamMultiCallable[_service_pb2.EvaluateSeasonRequest, _service_pb2.EvaluateSeasonResponse]
+    """Streams the phases of one scheme's evaluation over many days, the result last."""
     SubmitJob: _grpc.UnaryUnaryMultiCallable[_service_pb2.SubmitJobRequest, _service_pb2.SubmitJobResponse]
     """Stores a task and returns at once."""
     GetJob: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetJobRequest, _service_pb2.GetJobResponse]
@@ -74,9 +82,13 @@ class HaulplanServiceAsyncStub(HaulplanServiceStub):
 
     Every solve is a job. The waiting and streaming calls submit one and follow it, and name it in the
     `haulplan-job-id` response header. Without a `request_id`, their deadline or cancellation cancels it.
+
+    A request with a field that the server does not know is refused. Release 1.0.0 ignores such fields instead.
     """
 
     def __init__(self, channel: _aio.Channel) -> None: ...
+    DescribeServer: _aio.UnaryUnaryMultiCallable[_service_pb2.DescribeServerRequest, _service_pb2.DescribeServerResponse]  # type: ignore[assignment]
+    """Says which release this is, and which fields it knows. Release 1.0.0 answers UNIMPLEMENTED."""
     CheckScenario: _aio.UnaryUnaryMultiCallable[_service_pb2.CheckScenarioRequest, _service_pb2.CheckScenarioResponse]  # type: ignore[assignment]
     """Lists what is wrong or doubtful in a scenario, without solving it."""
     AuditPlan: _aio.UnaryUnaryMultiCallable[_service_pb2.AuditPlanRequest, _service_pb2.AuditPlanResponse]  # type: ignore[assignment]
@@ -95,6 +107,10 @@ class HaulplanServiceAsyncStub(HaulplanServiceStub):
     """Streams a fee design's phases, iterations and fronts, the result last."""
     RunSweep: _aio.UnaryStreamMultiCallable[_service_pb2.RunSweepRequest, _service_pb2.RunSweepResponse]  # type: ignore[assignment]
     """Streams a sensitivity study's rows, the result last."""
+    DesignSeason: _aio.UnaryStreamMultiCallable[_service_pb2.DesignSeasonRequest, _service_pb2.DesignSeasonResponse]  # type: ignore[assignment]
+    """Streams the phases, iterations and fronts of a design for many days, the result last."""
+    EvaluateSeason: _aio.UnaryStreamMultiCallable[_service_pb2.EvaluateSeasonRequest, _service_pb2.EvaluateSeasonResponse]  # type: ignore[assignment]
+    """Streams the phases of one scheme's evaluation over many days, the result last."""
     SubmitJob: _aio.UnaryUnaryMultiCallable[_service_pb2.SubmitJobRequest, _service_pb2.SubmitJobResponse]  # type: ignore[assignment]
     """Stores a task and returns at once."""
     GetJob: _aio.UnaryUnaryMultiCallable[_service_pb2.GetJobRequest, _service_pb2.GetJobResponse]  # type: ignore[assignment]
@@ -113,7 +129,17 @@ class HaulplanServiceServicer(metaclass=_abc_1.ABCMeta):
 
     Every solve is a job. The waiting and streaming calls submit one and follow it, and name it in the
     `haulplan-job-id` response header. Without a `request_id`, their deadline or cancellation cancels it.
+
+    A request with a field that the server does not know is refused. Release 1.0.0 ignores such fields instead.
     """
+
+    @_abc_1.abstractmethod
+    def DescribeServer(
+        self,
+        request: _service_pb2.DescribeServerRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.DescribeServerResponse, _abc.Awaitable[_service_pb2.DescribeServerResponse]]:
+        """Says which release this is, and which fields it knows. Release 1.0.0 answers UNIMPLEMENTED."""
 
     @_abc_1.abstractmethod
     def CheckScenario(
@@ -186,6 +212,22 @@ class HaulplanServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_abc.Iterator[_service_pb2.RunSweepResponse], _abc.AsyncIterator[_service_pb2.RunSweepResponse]]:
         """Streams a sensitivity study's rows, the result last."""
+
+    @_abc_1.abstractmethod
+    def DesignSeason(
+        self,
+        request: _service_pb2.DesignSeasonRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_service_pb2.DesignSeasonResponse], _abc.AsyncIterator[_service_pb2.DesignSeasonResponse]]:
+        """Streams the phases, iterations and fronts of a design for many days, the result last."""
+
+    @_abc_1.abstractmethod
+    def EvaluateSeason(
+        self,
+        request: _service_pb2.EvaluateSeasonRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_abc.Iterator[_service_pb2.EvaluateSeasonResponse], _abc.AsyncIterator[_service_pb2.EvaluateSeasonResponse]]:
+        """Streams the phases of one scheme's evaluation over many days, the result last."""
 
     @_abc_1.abstractmethod
     def SubmitJob(

@@ -28,7 +28,7 @@ class _DesignMethod:
 class _DesignMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_DesignMethod.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     DESIGN_METHOD_UNSPECIFIED: _DesignMethod.ValueType  # 0
-    """The default: a seeded swarm, screened by the relaxation and refined locally."""
+    """The default: a seeded swarm, screened by the relaxation and finished by its slopes."""
     DESIGN_METHOD_PAPER: _DesignMethod.ValueType  # 1
     """The paper's: random starts, and an integer plan for every particle."""
 
@@ -36,7 +36,7 @@ class DesignMethod(_DesignMethod, metaclass=_DesignMethodEnumTypeWrapper):
     """How fees are sought."""
 
 DESIGN_METHOD_UNSPECIFIED: DesignMethod.ValueType  # 0
-"""The default: a seeded swarm, screened by the relaxation and refined locally."""
+"""The default: a seeded swarm, screened by the relaxation and finished by its slopes."""
 DESIGN_METHOD_PAPER: DesignMethod.ValueType  # 1
 """The paper's: random starts, and an integer plan for every particle."""
 Global___DesignMethod: _TypeAlias = DesignMethod  # noqa: Y015
@@ -52,7 +52,7 @@ class _VerdictEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Verdict.Value
     VERDICT_IMPROVED: _Verdict.ValueType  # 1
     """The recommended fees pollute less than the market fee, within any budget and target."""
     VERDICT_NO_IMPROVEMENT: _Verdict.ValueType  # 2
-    """No fees found pollute less than the market fee."""
+    """No fees found pollute less than the market fee, by more than the noise between solves."""
     VERDICT_NO_FACILITY: _Verdict.ValueType  # 3
     """No facility can take any of the waste, so there is no fee to set."""
     VERDICT_OVER_BUDGET: _Verdict.ValueType  # 4
@@ -68,7 +68,7 @@ VERDICT_UNSPECIFIED: Verdict.ValueType  # 0
 VERDICT_IMPROVED: Verdict.ValueType  # 1
 """The recommended fees pollute less than the market fee, within any budget and target."""
 VERDICT_NO_IMPROVEMENT: Verdict.ValueType  # 2
-"""No fees found pollute less than the market fee."""
+"""No fees found pollute less than the market fee, by more than the noise between solves."""
 VERDICT_NO_FACILITY: Verdict.ValueType  # 3
 """No facility can take any of the waste, so there is no fee to set."""
 VERDICT_OVER_BUDGET: Verdict.ValueType  # 4
@@ -95,9 +95,9 @@ class SwarmOptions(_message.Message):
     STALL_ITERATIONS_FIELD_NUMBER: _builtins.int
     TOLERANCE_FIELD_NUMBER: _builtins.int
     particles: _builtins.int
-    """Number of particles (K). 1 to 1,000. Default: 40."""
+    """Number of particles (K). 1 to 1,000. Default: 40, and 12 for a season."""
     iterations: _builtins.int
-    """Most iterations (G). 1 to 10,000. Default: 20."""
+    """Most iterations (G). 1 to 10,000. Default: 20, and 5 for a season."""
     inertia: _builtins.float
     """Inertia weight (omega 0). 0 to 1. Default: 0.8 in the paper's method, else 0.5."""
     cognitive: _builtins.float
@@ -183,6 +183,40 @@ class SwarmOptions(_message.Message):
 Global___SwarmOptions: _TypeAlias = SwarmOptions  # noqa: Y015
 
 @_typing.final
+class ChargeRange(_message.Message):
+    """The values that a design may give a charge. Below 0 it is a grant."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FLEET_ID_FIELD_NUMBER: _builtins.int
+    POWERTRAIN_FIELD_NUMBER: _builtins.int
+    LOWEST_FIELD_NUMBER: _builtins.int
+    HIGHEST_FIELD_NUMBER: _builtins.int
+    fleet_id: _builtins.str
+    """Id of the fleet that pays it. Either this or `powertrain` is required."""
+    powertrain: _scenario_pb2.Powertrain.ValueType
+    """Every fleet of this powertrain pays it."""
+    lowest: _builtins.float
+    """The least, in money. At most `highest`. Default: 0."""
+    highest: _builtins.float
+    """The most, in money. Any sign. Default: 0."""
+    def __init__(
+        self,
+        *,
+        fleet_id: _builtins.str = ...,
+        powertrain: _scenario_pb2.Powertrain.ValueType = ...,
+        lowest: _builtins.float = ...,
+        highest: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["fleet_id", b"fleet_id", "highest", b"highest", "lowest", b"lowest", "powertrain", b"powertrain"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ChargeRange: _TypeAlias = ChargeRange  # noqa: Y015
+
+@_typing.final
 class DesignOptions(_message.Message):
     """What a fee design aims at, and how it searches."""
 
@@ -196,6 +230,10 @@ class DesignOptions(_message.Message):
     FEE_STEP_FIELD_NUMBER: _builtins.int
     MAX_SUBSIDY_FIELD_NUMBER: _builtins.int
     TARGET_REDUCTION_FIELD_NUMBER: _builtins.int
+    PER_KM_FIELD_NUMBER: _builtins.int
+    PER_TRUCK_FIELD_NUMBER: _builtins.int
+    MAX_PROFIT_LOSS_FIELD_NUMBER: _builtins.int
+    BY_POWERTRAIN_FIELD_NUMBER: _builtins.int
     gap: _builtins.float
     """Proven gap sought in each carrier's solve, a fraction. 0 to 1. Default: 0.01."""
     time_limit_seconds: _builtins.float
@@ -207,12 +245,24 @@ class DesignOptions(_message.Message):
     fee_step: _builtins.float
     """Posted fees are multiples of this, in money per tonne. At least 0.00001. Default: 0.01."""
     max_subsidy: _builtins.float
-    """Recommend the cleanest scheme that costs at most this much money. At least 0. Default: no limit."""
+    """Recommend the cleanest scheme that costs at most this much money a day. At least 0. Default: no limit."""
     target_reduction: _builtins.float
     """Recommend the cheapest scheme that cuts pollution by this fraction. Above 0, at most 1. Default: none."""
+    max_profit_loss: _builtins.float
+    """No carrier may lose more than this fraction of its profit at the market fee. 0 to 1. Default: no limit."""
+    by_powertrain: _builtins.bool
+    """Post each fee for a powertrain, not for a fleet. Default: false."""
     @_builtins.property
     def swarm(self) -> Global___SwarmOptions:
         """The swarm's parameters. Default: each one's own."""
+
+    @_builtins.property
+    def per_km(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChargeRange]:
+        """Charges by the kilometre to design with the fees. At most one for each fleet. Default: none."""
+
+    @_builtins.property
+    def per_truck(self) -> _containers.RepeatedCompositeFieldContainer[Global___ChargeRange]:
+        """Charges by the truck used to design with the fees. At most one for each fleet. Default: none."""
 
     def __init__(
         self,
@@ -225,15 +275,21 @@ class DesignOptions(_message.Message):
         fee_step: _builtins.float | None = ...,
         max_subsidy: _builtins.float | None = ...,
         target_reduction: _builtins.float | None = ...,
+        per_km: _abc.Iterable[Global___ChargeRange] | None = ...,
+        per_truck: _abc.Iterable[Global___ChargeRange] | None = ...,
+        max_profit_loss: _builtins.float | None = ...,
+        by_powertrain: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "fee_step", b"fee_step", "gap", b"gap", "max_subsidy", b"max_subsidy", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_profit_loss", b"_max_profit_loss", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "fee_step", b"fee_step", "gap", b"gap", "max_profit_loss", b"max_profit_loss", "max_subsidy", b"max_subsidy", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "fee_step", b"fee_step", "gap", b"gap", "max_subsidy", b"max_subsidy", "method", b"method", "seed", b"seed", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_profit_loss", b"_max_profit_loss", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "by_powertrain", b"by_powertrain", "fee_step", b"fee_step", "gap", b"gap", "max_profit_loss", b"max_profit_loss", "max_subsidy", b"max_subsidy", "method", b"method", "per_km", b"per_km", "per_truck", b"per_truck", "seed", b"seed", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fee_step: _TypeAlias = _typing.Literal["fee_step"]  # noqa: Y015
     _WhichOneofArgType__fee_step: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step"]  # noqa: Y015
     _WhichOneofReturnType__gap: _TypeAlias = _typing.Literal["gap"]  # noqa: Y015
     _WhichOneofArgType__gap: _TypeAlias = _typing.Literal["_gap", b"_gap"]  # noqa: Y015
+    _WhichOneofReturnType__max_profit_loss: _TypeAlias = _typing.Literal["max_profit_loss"]  # noqa: Y015
+    _WhichOneofArgType__max_profit_loss: _TypeAlias = _typing.Literal["_max_profit_loss", b"_max_profit_loss"]  # noqa: Y015
     _WhichOneofReturnType__max_subsidy: _TypeAlias = _typing.Literal["max_subsidy"]  # noqa: Y015
     _WhichOneofArgType__max_subsidy: _TypeAlias = _typing.Literal["_max_subsidy", b"_max_subsidy"]  # noqa: Y015
     _WhichOneofReturnType__target_reduction: _TypeAlias = _typing.Literal["target_reduction"]  # noqa: Y015
@@ -244,6 +300,8 @@ class DesignOptions(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fee_step) -> _WhichOneofReturnType__fee_step | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__gap) -> _WhichOneofReturnType__gap | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__max_profit_loss) -> _WhichOneofReturnType__max_profit_loss | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__max_subsidy) -> _WhichOneofReturnType__max_subsidy | None: ...
     @_typing.overload
@@ -304,6 +362,10 @@ class Indicators(_message.Message):
     EFFECTIVE_SUBSIDY_RATE_FIELD_NUMBER: _builtins.int
     WORST_CASE_POLLUTION_FIELD_NUMBER: _builtins.int
     PLAN_GAP_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
+    UNSERVED_TONNES_FIELD_NUMBER: _builtins.int
+    LEAVES_MORE_WASTE_FIELD_NUMBER: _builtins.int
+    CARRIERS_FIELD_NUMBER: _builtins.int
     pollution: _builtins.float
     """Pollution under the scheme (F1)."""
     subsidy: _builtins.float
@@ -317,13 +379,29 @@ class Indicators(_message.Message):
     gap_to_high_point_bound: _builtins.float
     """The same against the high point's proven bound. Absent if that is 0 or unknown."""
     effective_subsidy_rate: _builtins.float
-    """(|subsidy| - |profit_change|) / |subsidy| (ESR). Absent at no subsidy."""
+    """(|subsidy| - |profit_change|) / |subsidy| (ESR). Absent at no subsidy. It means
+    something only where pollution falls and the subsidy and the change in profit are both positive.
+    """
     worst_case_pollution: _builtins.float
     """Proven: no plan at least as profitable under these fees pollutes more.
     Present for a recommendation or an evaluation, if time allowed.
     """
     plan_gap: _builtins.float
     """The proven gap of the carrier's plan, a fraction."""
+    noise: _builtins.float
+    """An estimate of the fraction by which two solves of the same fees differ in pollution. A
+    `pollution_reduction` no larger than this, either way, cannot be told from chance. 0 where plans are exact.
+    """
+    unserved_tonnes: _builtins.float
+    """Listed tonnes that the plan leaves."""
+    leaves_more_waste: _builtins.bool
+    """It leaves more than the plan at the market fee does, by over 0.5% of the listed tonnes.
+    Waste left is no saving, so its `pollution_reduction` does not count.
+    """
+    @_builtins.property
+    def carriers(self) -> _containers.RepeatedCompositeFieldContainer[Global___CarrierChange]:
+        """Who gains and who loses. Present if any fleet has a `carrier_id`."""
+
     def __init__(
         self,
         *,
@@ -336,10 +414,14 @@ class Indicators(_message.Message):
         effective_subsidy_rate: _builtins.float | None = ...,
         worst_case_pollution: _builtins.float | None = ...,
         plan_gap: _builtins.float = ...,
+        noise: _builtins.float = ...,
+        unserved_tonnes: _builtins.float = ...,
+        leaves_more_waste: _builtins.bool = ...,
+        carriers: _abc.Iterable[Global___CarrierChange] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_effective_subsidy_rate", b"_effective_subsidy_rate", "_gap_to_high_point", b"_gap_to_high_point", "_gap_to_high_point_bound", b"_gap_to_high_point_bound", "_worst_case_pollution", b"_worst_case_pollution", "effective_subsidy_rate", b"effective_subsidy_rate", "gap_to_high_point", b"gap_to_high_point", "gap_to_high_point_bound", b"gap_to_high_point_bound", "worst_case_pollution", b"worst_case_pollution"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_effective_subsidy_rate", b"_effective_subsidy_rate", "_gap_to_high_point", b"_gap_to_high_point", "_gap_to_high_point_bound", b"_gap_to_high_point_bound", "_worst_case_pollution", b"_worst_case_pollution", "effective_subsidy_rate", b"effective_subsidy_rate", "gap_to_high_point", b"gap_to_high_point", "gap_to_high_point_bound", b"gap_to_high_point_bound", "plan_gap", b"plan_gap", "pollution", b"pollution", "pollution_reduction", b"pollution_reduction", "profit_change", b"profit_change", "subsidy", b"subsidy", "worst_case_pollution", b"worst_case_pollution"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_effective_subsidy_rate", b"_effective_subsidy_rate", "_gap_to_high_point", b"_gap_to_high_point", "_gap_to_high_point_bound", b"_gap_to_high_point_bound", "_worst_case_pollution", b"_worst_case_pollution", "carriers", b"carriers", "effective_subsidy_rate", b"effective_subsidy_rate", "gap_to_high_point", b"gap_to_high_point", "gap_to_high_point_bound", b"gap_to_high_point_bound", "leaves_more_waste", b"leaves_more_waste", "noise", b"noise", "plan_gap", b"plan_gap", "pollution", b"pollution", "pollution_reduction", b"pollution_reduction", "profit_change", b"profit_change", "subsidy", b"subsidy", "unserved_tonnes", b"unserved_tonnes", "worst_case_pollution", b"worst_case_pollution"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__effective_subsidy_rate: _TypeAlias = _typing.Literal["effective_subsidy_rate"]  # noqa: Y015
     _WhichOneofArgType__effective_subsidy_rate: _TypeAlias = _typing.Literal["_effective_subsidy_rate", b"_effective_subsidy_rate"]  # noqa: Y015
@@ -361,6 +443,36 @@ class Indicators(_message.Message):
 Global___Indicators: _TypeAlias = Indicators  # noqa: Y015
 
 @_typing.final
+class CarrierChange(_message.Message):
+    """What a scheme does to one firm."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CARRIER_ID_FIELD_NUMBER: _builtins.int
+    BASELINE_PROFIT_FIELD_NUMBER: _builtins.int
+    PROFIT_CHANGE_FIELD_NUMBER: _builtins.int
+    carrier_id: _builtins.str
+    """The `carrier_id` of its fleets."""
+    baseline_profit: _builtins.float
+    """Money: its profit at the market fee."""
+    profit_change: _builtins.float
+    """Money: its profit under the scheme, less that."""
+    def __init__(
+        self,
+        *,
+        carrier_id: _builtins.str = ...,
+        baseline_profit: _builtins.float = ...,
+        profit_change: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["baseline_profit", b"baseline_profit", "carrier_id", b"carrier_id", "profit_change", b"profit_change"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CarrierChange: _TypeAlias = CarrierChange  # noqa: Y015
+
+@_typing.final
 class Design(_message.Message):
     """The result of a fee design (M2 and M3; with waste types, M4 and M5)."""
 
@@ -380,6 +492,7 @@ class Design(_message.Message):
     SOLVE_SECONDS_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     SCENARIO_FIELD_NUMBER: _builtins.int
+    GATE_FEES_ALONE_FIELD_NUMBER: _builtins.int
     verdict: Global___Verdict.ValueType
     """What the design concludes."""
     statement: _builtins.str
@@ -420,6 +533,10 @@ class Design(_message.Message):
     def scenario(self) -> _scenario_pb2.Scenario:
         """The scenario that it was solved for."""
 
+    @_builtins.property
+    def gate_fees_alone(self) -> Global___Outcome:
+        """The best scheme found with no charges by the kilometre or truck. Present only if the design had those."""
+
     def __init__(
         self,
         *,
@@ -437,10 +554,11 @@ class Design(_message.Message):
         solve_seconds: _builtins.float = ...,
         warnings: _abc.Iterable[_scenario_pb2.Finding] | None = ...,
         scenario: _scenario_pb2.Scenario | None = ...,
+        gate_fees_alone: Global___Outcome | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["baseline", b"baseline", "high_point", b"high_point", "recommended", b"recommended", "scenario", b"scenario"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["baseline", b"baseline", "gate_fees_alone", b"gate_fees_alone", "high_point", b"high_point", "recommended", b"recommended", "scenario", b"scenario"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["baseline", b"baseline", "confirmed", b"confirmed", "front", b"front", "high_point", b"high_point", "iterations", b"iterations", "recommended", b"recommended", "scenario", b"scenario", "schemes_screened", b"schemes_screened", "schemes_solved", b"schemes_solved", "solve_seconds", b"solve_seconds", "statement", b"statement", "stop_reason", b"stop_reason", "verdict", b"verdict", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["baseline", b"baseline", "confirmed", b"confirmed", "front", b"front", "gate_fees_alone", b"gate_fees_alone", "high_point", b"high_point", "iterations", b"iterations", "recommended", b"recommended", "scenario", b"scenario", "schemes_screened", b"schemes_screened", "schemes_solved", b"schemes_solved", "solve_seconds", b"solve_seconds", "statement", b"statement", "stop_reason", b"stop_reason", "verdict", b"verdict", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

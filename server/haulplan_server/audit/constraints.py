@@ -1,23 +1,25 @@
-"""Judges the rules that bind trucks together: fleets, bays and tonnages."""
+"""Judges a whole plan, and the rules that bind its trucks together: fleets, bays, chargers and tonnages."""
 
 import math
 from collections import Counter, defaultdict
 from typing import NamedTuple
 
 from haulplan import v1
-from haulplan_server.audit.rules import BACKFILL, DEPOT, PROCESSING, PRODUCTION, Rules
-from haulplan_server.audit.simulation import Simulation
+from haulplan_server.audit.ledger import Ledger, Load
+from haulplan_server.audit.legibility import illegible_parts
+from haulplan_server.audit.rules import PROCESSING, PRODUCTION, TOLERANCE, Rules
 from haulplan_server.audit.totals import add_up
-from haulplan_server.errors import is_warning, path
-
-TOLERANCE_TONNES = 1e-6
+from haulplan_server.audit.tour import Tour
+from haulplan_server.errors import is_warning, path, warning
+from haulplan_server.wording import counted, listing
 
 
 class Audit(NamedTuple):
-    """A plan with its figures worked out, and what was found in it."""
+    """A plan with its figures worked out, what was found in it, and how many broken rules its past excuses."""
 
     plan: v1.Plan
     findings: list[v1.Finding]
+    excused: int = 0
 
     @property
     def faults(self) -> list[v1.Finding]:
@@ -27,72 +29,101 @@ class Audit(NamedTuple):
 
 def audit(scenario: v1.Scenario, plan: v1.Plan, scheme: v1.Scheme) -> Audit:
     """The plan with its figures worked out afresh, and what is wrong with it. The scenario must be valid."""
-    simulation = Simulation(Rules(scenario, scheme), plan.revision.first_free_interval)
+    ledger = Ledger(Rules(scenario, scheme), plan.revision if plan.HasField("revision") else None)
+    _check_revision(ledger, plan.revision)
     for truck in plan.trucks:
-        simulation.follow(truck)
-    worked_out = add_up(simulation)
-    _check_trucks(simulation, plan)
-    _check_bays(simulation)
-    _check_tonnes(simulation, worked_out)
+        if illegible := list(illegible_parts(ledger.rules, truck)):
+            ledger.findings += illegible
+            continue
+        tour = Tour(ledger, truck)
+        for stop in truck.stops:
+            tour.visit(stop)
+        tour.go_home(truck.home_drive_start_interval if truck.HasField("home_drive_start_interval") else None)
+    worked_out = add_up(ledger)
+    _check_trucks(ledger, plan)
+    _check_slots(ledger)
+    _check_tonnes(ledger, worked_out)
+    _check_stock_drawn(ledger)
     for name in ("profit", "pollution", "fee_revenue") if plan.HasField("totals") else ():
         stated, actual = getattr(plan.totals, name), getattr(worked_out.totals, name)
         if not math.isclose(stated, actual, rel_tol=1e-6, abs_tol=0.01):
-            simulation.fault(f"totals.{name}", f"The plan states {stated:,.2f}, but its trucks come to {actual:,.2f}.")
+            ledger.fault(f"totals.{name}", f"The plan states {stated:,.2f}, but its trucks come to {actual:,.2f}.")
     if plan.HasField("revision"):
         worked_out.revision.CopyFrom(plan.revision)
-    return Audit(worked_out, simulation.findings)
+    return Audit(worked_out, ledger.findings, ledger.excused)
 
 
-def _check_trucks(simulation: Simulation, plan: v1.Plan) -> None:
+def _check_revision(ledger: Ledger, revision: v1.Revision) -> None:
+    """A past that no re-plan can have had excuses nothing."""
+    if not 0 <= revision.first_free_interval <= (count := ledger.rules.clock.count):
+        ledger.fault("revision.first_free_interval", f"Must be from 0 to {count}, not {revision.first_free_interval}.")
+        ledger.first_free = 0
+
+
+def _check_trucks(ledger: Ledger, plan: v1.Plan) -> None:
     for truck_id, count in Counter(truck.id for truck in plan.trucks).items():
         if count > 1 or not truck_id:
-            simulation.fault(path("trucks", truck_id, "id"), "Every truck needs an id of its own.")
-    for fleet in simulation.rules.fleets.values():
-        sent = [leg for leg in simulation.legs if leg.fleet.id == fleet.id and leg.origin.kind == DEPOT]
+            ledger.fault(path("trucks", truck_id, "id"), "Every truck needs an id of its own.")
+    withdrawn = set(plan.revision.out_of_service_truck_ids)
+    for fleet in ledger.rules.fleets.values():
+        sent = [truck for truck in ledger.trucks if truck.fleet_id == fleet.id]
         if len(sent) > fleet.truck_count:
-            message = f"The plan uses {len(sent)} trucks of fleet {fleet.id}, which has {fleet.truck_count}."
-            simulation.fault(path("fleets", fleet.id), message, is_history=all(leg.is_history for leg in sent))
+            # A fleet shrinks during the day only by losing trucks.
+            lost = [t for t in sent if t.id in withdrawn and t.stops[0].drive_start_interval < ledger.first_free]
+            message = f"The plan uses {counted(len(sent), 'truck')} of fleet {fleet.id}, which has {fleet.truck_count}."
+            ledger.fault(path("fleets", fleet.id), message, is_excused=len(sent) - len(lost) <= fleet.truck_count)
 
 
-def _check_bays(simulation: Simulation) -> None:
-    visits: dict[tuple[str, int], list[bool]] = defaultdict(list)
-    for leg in simulation.legs:
-        if leg.destination.kind != DEPOT:
-            visits[leg.destination.id, leg.arrival_interval].append(leg.is_history)
-    for (site_id, interval), history in visits.items():
-        bays = simulation.rules.sites[site_id].trucks_per_interval
-        if len(history) > bays:
-            message = f"{len(history)} trucks are at {site_id} at {simulation.rules.clock(interval)}; it takes {bays}."
-            simulation.fault(path("sites", site_id), message, is_history=all(history))
+def _check_slots(ledger: Ledger) -> None:
+    for slots, limit, doing in (
+        (ledger.bays, "trucks_per_interval", "at"),
+        (ledger.chargers, "chargers", "charging at"),
+    ):
+        for (site_id, interval), in_past in slots.items():
+            if len(in_past) > (room := getattr(ledger.rules.sites[site_id], limit)):
+                trucks = "1 truck is" if len(in_past) == 1 else f"{len(in_past)} trucks are"
+                message = f"{trucks} {doing} {site_id} at {ledger.rules.clock.time(interval)}; it takes {room}."
+                ledger.fault(path("sites", site_id), message, is_excused=all(in_past))
 
 
-def _check_tonnes(simulation: Simulation, plan: v1.Plan) -> None:
-    rules = simulation.rules
-    released: dict[str, float] = defaultdict(float)
-    # What was loaded or tipped after any re-plan. A limit passed by earlier stops alone is history.
-    loaded_since, tipped_since, loaded_in_history = set(), set(), True
-    for leg in simulation.legs:
-        if leg.tonnes:
-            released[leg.origin.id] += leg.tonnes
-            if not (loaded_in_history if leg.origin.kind == PRODUCTION else leg.is_history):
-                loaded_since.add((leg.origin.id, leg.waste))
-            if not leg.is_history:
-                tipped_since.add((leg.destination.id, ""))
-        loaded_in_history = leg.is_history
+def _check_tonnes(ledger: Ledger, plan: v1.Plan) -> None:
+    rules = ledger.rules
+    loaded: dict[tuple[str, str], list[Load]] = defaultdict(list)
+    tipped: dict[str, list[Load]] = defaultdict(list)
+    for load in ledger.loads:
+        loaded[load.source.id, load.waste].append(load)
+        tipped[load.tip.id if load.tip else ""].append(load)
 
     for balance in plan.balances:
-        site = rules.sites[balance.site_id]
+        site, hauled = rules.sites[balance.site_id], balance.hauled_tonnes
         field, label = path("sites", site.id), f"{site.id} {balance.waste_type}".strip()
-        most = rules.ceiling(balance.listed_tonnes) if site.kind in (PRODUCTION, BACKFILL) else math.inf
-        most = site.capacity_tonnes if site.HasField("capacity_tonnes") else most
-        if balance.hauled_tonnes > most + TOLERANCE_TONNES:
-            since = loaded_since if site.kind == PRODUCTION else tipped_since
-            message = f"{label}: {balance.hauled_tonnes:g} t hauled, more than the {most:.1f} t allowed."
-            simulation.fault(field, message, is_history=(site.id, balance.waste_type) not in since)
-        if balance.unserved_tonnes > TOLERANCE_TONNES and not rules.switches.HasField("unserved_penalty_per_tonne"):
-            simulation.fault(
-                field, f"{label}: {balance.hauled_tonnes:g} t hauled of {balance.listed_tonnes:g} t listed."
+        taken = loaded[site.id, balance.waste_type]
+        if site.kind == PRODUCTION:
+            most, is_past = rules.most_loaded(site, balance.waste_type), all(load.loaded_in_past for load in taken)
+        else:
+            most, is_past = rules.most_tipped(site), all(load.tipped_in_past for load in tipped[site.id])
+        if hauled > most + TOLERANCE:
+            ledger.fault(
+                field, f"{label}: {hauled:g} t hauled, more than the {most:.1f} t allowed.", is_excused=is_past
             )
-        if site.kind == PROCESSING and released[site.id] > rules.stock(site) + TOLERANCE_TONNES:
-            message = f"{site.id} releases {released[site.id]:g} t from a stock of {rules.stock(site):g} t."
-            simulation.fault(field, message, is_history=(site.id, "") not in loaded_since)
+        if balance.unserved_tonnes > TOLERANCE and not rules.switches.HasField("unserved_penalty_per_tonne"):
+            ledger.fault(field, f"{label}: {hauled:g} t hauled of {balance.listed_tonnes:g} t listed.")
+        released = sum(load.fleet.payload_tonnes for load in taken)
+        if site.kind == PROCESSING and released > rules.stock(site) + TOLERANCE:
+            message = f"{site.id} releases {released:g} t from a stock of {rules.stock(site):g} t."
+            ledger.fault(field, message, is_excused=all(load.loaded_in_past for load in taken))
+
+
+def _check_stock_drawn(ledger: Ledger) -> None:
+    """Unlimited stock lets waste be paid for on its way into a facility, and again on its way out."""
+    rules = ledger.rules
+    fill = [load for load in ledger.loads if load.source.kind == PROCESSING and math.isinf(rules.stock(load.source))]
+    drawn = sum(load.fleet.payload_tonnes for load in fill)
+    if fill and drawn > rules.fill_shortfall + rules.largest_payload * len(rules.backfills) + TOLERANCE:
+        facilities = sorted({load.source.id for load in fill})
+        message = (
+            f"The plan draws {drawn:,g} t of fill from {listing(facilities)}, though production falls only "
+            f"{rules.fill_shortfall:,g} t short: with no stock_tonnes, stock is unlimited, and waste is paid for "
+            "on its way in and again on its way out. Give each facility its stock_tonnes."
+        )
+        ledger.findings.append(warning(path("sites", facilities[0], "stock_tonnes"), message))

@@ -1,89 +1,150 @@
-"""Adds up a day's legs."""
+"""Adds up a ledger."""
 
 from collections import Counter, defaultdict
 
 from haulplan import v1
+from haulplan_server.audit.ledger import Ledger, Leg, Load
 from haulplan_server.audit.rules import BACKFILL, DEPOT, PROCESSING, PRODUCTION, Rules
-from haulplan_server.audit.simulation import Leg, Simulation
+
+_OUTLAYS = ("fee_revenue", "fixed_cost", "driving_cost", "wages", "tolls", "tipping_cost", "unserved_penalty")
 
 
-def add_up(simulation: Simulation) -> v1.Plan:
-    """The simulated trucks as a plan, with its flows, balances and totals."""
-    rules = simulation.rules
-    plan = v1.Plan(trucks=simulation.trucks, flows=_flows(simulation.legs), balances=_balances(rules, simulation.legs))
-    by_fleet = {fleet_id: plan.fleet_totals.add(fleet_id=fleet_id) for fleet_id in rules.fleets}
+def add_up(ledger: Ledger) -> v1.Plan:
+    """The ledger's trucks as a plan, with its flows, balances and totals."""
+    rules = ledger.rules
+    plan = v1.Plan(trucks=ledger.trucks, flows=_flows(ledger.legs), balances=_balances(rules, ledger.loads))
     totals = plan.totals
     totals.SetInParent()
-    for leg in simulation.legs:
-        _add_leg(rules, leg, totals, by_fleet[leg.fleet.id])
-    for fleet in plan.fleet_totals:
-        if rules.fleets[fleet.fleet_id].powertrain == v1.Powertrain.POWERTRAIN_DIESEL:
-            totals.diesel_trucks += fleet.trucks
-            totals.diesel_tonnes += fleet.tonnes
-        else:
-            totals.electric_trucks += fleet.trucks
-            totals.electric_tonnes += fleet.tonnes
-        totals.loads += fleet.loads
-        totals.tonnes += fleet.tonnes
-        totals.diesel_litres += fleet.diesel_litres
-        totals.co2_kg += fleet.diesel_litres * rules.cmem[fleet.fleet_id]["co2_kg_per_litre"]
+    unpaid = _unpaid_by_fleet(ledger, plan)
+    for fleet in rules.fleets.values():
+        own = plan.fleet_totals.add(fleet_id=fleet.id)
+        part = _fleets_totals(ledger, fleet, own)
+        part.haulage_revenue -= unpaid[fleet.id]
+        own.profit = _profit(part)
+        for field, value in part.ListFields():
+            setattr(totals, field.name, getattr(totals, field.name) + value)
     for balance in plan.balances:
         totals.unserved_tonnes += balance.unserved_tonnes
         totals.overhauled_tonnes += balance.overhauled_tonnes * (rules.sites[balance.site_id].kind == PRODUCTION)
-
-    paid_tonnes = totals.tonnes - totals.overhauled_tonnes * rules.switches.pay_listed_tonnes_only
-    totals.haulage_revenue = paid_tonnes * rules.scenario.prices.haulage_per_tonne
     totals.unserved_penalty = totals.unserved_tonnes * rules.switches.unserved_penalty_per_tonne
-    outlay = totals.fee_revenue + totals.fixed_cost + totals.driving_cost + totals.unserved_penalty
-    totals.profit = totals.haulage_revenue - outlay
-    totals.pollution = totals.diesel_litres + totals.processing_pollution
+    totals.profit = _profit(totals)
+    totals.pollution = totals.diesel_litres + totals.processing_pollution + totals.distance_pollution
+    if any(fleet.carrier_id for fleet in rules.fleets.values()):
+        plan.carrier_totals.extend(_by_carrier(rules, plan))
     return plan
 
 
-def _add_leg(rules: Rules, leg: Leg, totals: v1.Totals, fleet: v1.FleetTotals) -> None:
-    kinds = leg.origin.kind, leg.destination.kind
-    if leg.origin.kind == DEPOT:
-        fleet.trucks += 1
-        totals.fixed_cost += leg.fleet.fixed_cost
-    if not (rules.switches.ignore_depot_legs and DEPOT in kinds):
-        totals.driving_cost += leg.fleet.cost_per_driving_hour * leg.intervals * rules.interval_minutes / 60
-        fleet.diesel_litres += leg.litres
-    fleet.km += leg.km
-    if not leg.tonnes:
-        totals.empty_km += leg.km
-        return
-    fleet.loads += 1
-    fleet.tonnes += leg.tonnes
-    totals.loaded_km += leg.km
-    if kinds == (PRODUCTION, PROCESSING):
-        totals.production_to_processing_tonnes += leg.tonnes
-        totals.fee_revenue += leg.tonnes * rules.fee(leg.destination, leg.fleet, leg.waste)
-        totals.processing_pollution += leg.tonnes * leg.destination.pollution_per_tonne
-    elif kinds == (PRODUCTION, BACKFILL):
-        totals.production_to_backfill_tonnes += leg.tonnes
+def cost_so_far(ledger: Ledger) -> float:
+    """What the legs and the tipped loads have cost, with earnings as negative. Penalties are left out."""
+    fleets = ledger.rules.fleets.values()
+    return -sum(_profit(_fleets_totals(ledger, fleet, v1.FleetTotals())) for fleet in fleets)
+
+
+def _profit(totals: v1.Totals) -> float:
+    return totals.haulage_revenue - float(sum(getattr(totals, name) for name in _OUTLAYS))
+
+
+def _fleets_totals(ledger: Ledger, fleet: v1.Fleet, own: v1.FleetTotals) -> v1.Totals:
+    """One fleet's part of the totals. Fills in `own` as well."""
+    rules, part = ledger.rules, v1.Totals()
+    for leg in ledger.legs:
+        if leg.fleet.id == fleet.id:
+            _add_leg(rules, leg, part, own)
+    for load in ledger.loads:
+        if load.fleet.id == fleet.id and load.tip:
+            _add_load(rules, load, load.tip, part)
+    own.loads, own.tonnes, own.diesel_litres = part.loads, part.tonnes, part.diesel_litres
+
+    charge = rules.prices.charge(fleet)
+    part.fleet_charges = charge.per_km * own.charged_km + charge.per_truck * own.trucks
+    part.fee_revenue += part.fleet_charges
+    part.fixed_cost = fleet.fixed_cost * own.trucks
+    part.driving_cost += fleet.cost_per_km * own.charged_km
+    part.wages = fleet.cost_per_paid_hour * ledger.paid_intervals[fleet.id] * rules.clock.minutes / 60
+    part.distance_pollution = fleet.pollution_per_km * own.charged_km
+    part.co2_kg = part.diesel_litres * rules.roads.cmem[fleet.id]["co2_kg_per_litre"]
+    part.co2_kg += fleet.co2_kg_per_km * own.charged_km
+    if fleet.powertrain == v1.Powertrain.POWERTRAIN_DIESEL:
+        part.diesel_trucks, part.diesel_tonnes = own.trucks, own.tonnes
     else:
-        totals.processing_to_backfill_tonnes += leg.tonnes
+        part.electric_trucks, part.electric_tonnes = own.trucks, own.tonnes
+    return part
+
+
+def _add_leg(rules: Rules, leg: Leg, part: v1.Totals, own: v1.FleetTotals) -> None:
+    own.trucks += leg.origin.kind == DEPOT
+    own.km += leg.km
+    if leg.tonnes:
+        part.loaded_km += leg.km
+    else:
+        part.empty_km += leg.km
+    if not rules.is_free(leg.origin, leg.destination):
+        own.charged_km += leg.km
+        part.driving_cost += leg.fleet.cost_per_driving_hour * leg.intervals * rules.clock.minutes / 60
+        part.tolls += rules.prices.toll(leg.origin, leg.destination)
+        part.diesel_litres += leg.litres
+
+
+def _add_load(rules: Rules, load: Load, tip: v1.Site, part: v1.Totals) -> None:
+    tonnes = load.fleet.payload_tonnes
+    part.loads += 1
+    part.tonnes += tonnes
+    part.haulage_revenue += tonnes * rules.prices.haulage(load.source, tip)
+    if tip.kind == PROCESSING:
+        part.production_to_processing_tonnes += tonnes
+        part.fee_revenue += tonnes * rules.prices.fee(tip, load.fleet, load.waste)
+        part.processing_pollution += tonnes * tip.pollution_per_tonne
+        return
+    part.tipping_cost += tonnes * tip.market_fee_per_tonne
+    if load.source.kind == PRODUCTION:
+        part.production_to_backfill_tonnes += tonnes
+    else:
+        part.processing_to_backfill_tonnes += tonnes
+
+
+def _unpaid_by_fleet(ledger: Ledger, plan: v1.Plan) -> dict[str, float]:
+    """Money for tonnes beyond those listed, shared among a site's loads by their weight."""
+    rules, unpaid = ledger.rules, defaultdict[str, float](float)
+    balances = {(balance.site_id, balance.waste_type): balance for balance in plan.balances}
+    for load in ledger.loads if rules.switches.pay_listed_tonnes_only else ():
+        if load.source.kind == PRODUCTION:
+            balance = balances[load.source.id, load.waste]
+            share = load.fleet.payload_tonnes / balance.hauled_tonnes
+            unpaid[load.fleet.id] += share * balance.overhauled_tonnes * rules.prices.haulage(load.source)
+    return unpaid
+
+
+def _by_carrier(rules: Rules, plan: v1.Plan) -> list[v1.CarrierTotals]:
+    carriers: dict[str, v1.CarrierTotals] = {}
+    for fleet in plan.fleet_totals:
+        carrier_id = rules.fleets[fleet.fleet_id].carrier_id
+        carrier = carriers.setdefault(carrier_id, v1.CarrierTotals(carrier_id=carrier_id))
+        carrier.profit += fleet.profit
+        carrier.trucks += fleet.trucks
+        carrier.tonnes += fleet.tonnes
+    return list(carriers.values())
 
 
 def _flows(legs: list[Leg]) -> list[v1.Flow]:
-    trips = Counter((leg.origin.id, leg.destination.id, leg.fleet.id, leg.waste, leg.tonnes, leg.km) for leg in legs)
+    drives = [leg for leg in legs if leg.origin.id != leg.destination.id]
+    trips = Counter((leg.origin.id, leg.destination.id, leg.fleet.id, leg.waste, leg.tonnes, leg.km) for leg in drives)
     return [
         v1.Flow(from_site_id=origin, to_site_id=to, fleet_id=fleet, waste_type=waste, trips=n, tonnes=n * tonnes, km=km)
         for (origin, to, fleet, waste, tonnes, km), n in sorted(trips.items())
     ]
 
 
-def _balances(rules: Rules, legs: list[Leg]) -> list[v1.SiteBalance]:
+def _balances(rules: Rules, loads: list[Load]) -> list[v1.SiteBalance]:
     hauled: dict[str, dict[str, float]] = {site_id: defaultdict(float) for site_id in rules.sites}
-    for leg in legs:
-        if leg.tonnes:
-            hauled[leg.destination.id][""] += leg.tonnes
-            if leg.origin.kind == PRODUCTION:
-                hauled[leg.origin.id][leg.waste] += leg.tonnes
+    for load in loads:
+        if load.tip:
+            hauled[load.tip.id][""] += load.fleet.payload_tonnes
+        if load.source.kind == PRODUCTION:
+            hauled[load.source.id][load.waste] += load.fleet.payload_tonnes
     balances = []
     for site in rules.sites.values():
         listed = rules.production(site) or {"": site.tonnes}
-        for waste in sorted({*listed, *hauled[site.id]}) if site.kind != DEPOT else ():
+        for waste in sorted({*listed, *hauled[site.id]}) if site.kind in (PRODUCTION, BACKFILL, PROCESSING) else ():
             tonnes = hauled[site.id][waste]
             surplus = round(tonnes - listed.get(waste, 0), 9) if site.kind != PROCESSING else 0
             balances.append(

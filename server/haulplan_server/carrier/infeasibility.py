@@ -1,39 +1,106 @@
-"""Says where an impossible day falls short, by solving a version of it in which tonnes may be left."""
+"""Says why a day has no plan, by solving versions of it in which tonnes may be left and one kind of rule is lifted."""
 
-import contextlib
 import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from haulplan import v1
+from haulplan_server.audit import audit
 from haulplan_server.carrier.interface import Effort
 from haulplan_server.carrier.planner import NoPlanExistsError, Planner, Run
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.errors import TaskError, impossible, no_plan_exists, path
-from haulplan_server.instance.instance import Instance
+from haulplan_server.instance.time_windows import clock_time
+from haulplan_server.replanning.history import Commitment
+from haulplan_server.wording import listing
 
 MOST_SECONDS = 10
+MOST_EXAMPLES = 3
 WAY_OUT = "Add trucks, bays or time, or set rules.unserved_penalty_per_tonne to plan the rest."
 
+PlannerOf = Callable[[v1.Scenario], Planner]
 
-def explain(planner: Planner, deadline: Deadline) -> TaskError:
-    """For a day that is proven to have no plan."""
-    elastic = v1.Scenario()
-    elastic.CopyFrom(planner.instance.scenario)
+
+class _Rule(NamedTuple):
+    """A kind of rule: the field that it is reported under, and how to lift it from a scenario."""
+
+    field: str
+    name: str
+    lift: Callable[[v1.Scenario], object]
+
+
+def _cleared(collection: str, name: str) -> Callable[[v1.Scenario], object]:
+    return lambda scenario: [item.ClearField(name) for item in getattr(scenario, collection)]
+
+
+def _unlimited_range(scenario: v1.Scenario) -> None:
+    for fleet in scenario.fleets if scenario.rules.enforce_range else ():
+        if fleet.HasField("range_km"):
+            fleet.range_km = 10**6
+
+
+_RULES = (
+    _Rule("travel.unreachable", "the closed roads", lambda scenario: scenario.travel.ClearField("unreachable")),
+    _Rule("sites", "allowed_fleet_ids", _cleared("sites", "allowed_fleet_ids")),
+    _Rule("sites", "opening_hours", _cleared("sites", "opening_hours")),
+    _Rule("sites", "accepted_waste_types", _cleared("sites", "accepted_waste_types")),
+    _Rule("fleets", "the shifts", _cleared("fleets", "shift")),
+    _Rule("fleets", "the drivers' break", _cleared("fleets", "driver_break")),
+    _Rule("fleets", "the limit on range", _unlimited_range),
+    _Rule("rules.allow_waiting", "the ban on waiting", lambda scenario: setattr(scenario.rules, "allow_waiting", True)),
+)
+
+
+def explain(scenario: v1.Scenario, planner_of: PlannerOf, deadline: Deadline) -> TaskError:
+    """For a day that is proven to have no plan. `planner_of` plans a version of it, with any re-plan's past."""
+    elastic, deadline = _elastic(scenario), deadline.within(MOST_SECONDS)
+    planner, left = planner_of(elastic), math.inf
+    try:
+        plan = _least_left(planner, deadline)
+        findings, left = _shortfalls(plan), plan.totals.unserved_tonnes
+    except NoPlanExistsError:
+        # With every tonne optional, only the trucks already on the road can be at fault.
+        findings = list(_stranded(planner))
+    except TaskError:
+        return no_plan_exists([impossible("sites", f"Not every listed tonne can be hauled. {WAY_OUT}")])
+    causes = list(_causes(elastic, left, planner_of, deadline))
+    return no_plan_exists([*findings, *causes] if math.isinf(left) else [*causes, *findings])
+
+
+def _elastic(scenario: v1.Scenario) -> v1.Scenario:
+    """The day with no price but 1 for each tonne left."""
+    elastic = v1.Scenario.FromString(scenario.SerializeToString())
     elastic.prices.Clear()
     elastic.rules.unserved_penalty_per_tonne = 1
     for fleet in elastic.fleets:
-        fleet.fixed_cost = fleet.cost_per_driving_hour = 0
-    run = Run(Effort(gap=0, seed=0, most_rounds=4, most_mips=1), deadline.within(MOST_SECONDS))
-    try:
-        with contextlib.suppress(TaskError):
-            plan = (
-                Planner(Instance(elastic), planner.network.history, planner.old_plan).most_profit(v1.Scheme(), run).plan
-            )
-            return no_plan_exists(_shortfalls(plan))
-    except NoPlanExistsError:
-        # With every tonne optional, only the trucks already on the road can be at fault.
-        message = "Some trucks on the road cannot tip their loads and get home under the new scenario."
-        return no_plan_exists([impossible("plan", f"{message} Leave them an open site with room, or allow waiting.")])
-    return no_plan_exists([impossible("sites", f"Not every listed tonne can be hauled. {WAY_OUT}")])
+        fleet.fixed_cost = fleet.cost_per_driving_hour = fleet.cost_per_km = fleet.cost_per_paid_hour = 0
+    for site in elastic.sites:
+        site.ClearField("haulage_per_tonne")
+        site.ClearField("market_fee_per_tonne")
+    return elastic
+
+
+def _least_left(planner: Planner, deadline: Deadline) -> v1.Plan:
+    return planner.most_profit(v1.Scheme(), Run(Effort(gap=0, seed=0, most_rounds=4, most_mips=1), deadline)).plan
+
+
+def _causes(elastic: v1.Scenario, left: float, planner_of: PlannerOf, deadline: Deadline) -> Iterator[v1.Finding]:
+    """Each kind of rule without which less is left, and what the better plan would break."""
+    for rule in _RULES:
+        lifted = v1.Scenario.FromString(elastic.SerializeToString())
+        rule.lift(lifted)
+        if lifted == elastic or deadline.is_reached():
+            continue
+        try:
+            plan = _least_left(planner_of(lifted), deadline)
+        except (NoPlanExistsError, TaskError):
+            continue
+        plan.ClearField("totals")
+        checked = audit(elastic, plan, v1.Scheme())
+        broken = list(dict.fromkeys(fault.message for fault in checked.faults))
+        if broken and (unserved := checked.plan.totals.unserved_tonnes) < left - 1e-6:
+            gain = f"only {unserved:g} t would be left" if unserved and left < math.inf else "there would be a plan"
+            yield impossible(rule.field, f"Without {rule.name} {gain}. In its way: {' '.join(broken[:MOST_EXAMPLES])}")
 
 
 def _shortfalls(plan: v1.Plan) -> list[v1.Finding]:
@@ -47,3 +114,44 @@ def _shortfalls(plan: v1.Plan) -> list[v1.Finding]:
             message = f"In that plan it falls short by {balance.unserved_tonnes:g} t of {listed}."
             findings.append(impossible(path("sites", balance.site_id), message))
     return findings
+
+
+def _stranded(planner: Planner) -> Iterator[v1.Finding]:
+    """The trucks that cannot finish even alone; or else those that cannot all finish together."""
+    network, expander = planner.network, planner.expander
+    can_finish = network.nodes.quotas[:, 0].copy()
+    if expander:
+        entries = slice(network.first_arc[len(network.commodities)])
+        heads = network.arcs.head[entries]
+        left = expander.battery.full[heads] - expander.battery.used[entries]
+        can_finish = can_finish[heads[left + 1e-7 >= expander.needs.least[heads]]]
+    on_road = {quota: truck for quota, truck in network.resuming.items() if isinstance(truck, Commitment)}
+    alone = [truck for quota, truck in on_road.items() if quota not in can_finish]
+    for truck in alone:
+        what = "tip it and get home" if truck.cargo else "get home"
+        advice = "Leave it a way on, or report it at its depot to take it out of the plan."
+        yield impossible(
+            path("plan.trucks", truck.truck.id), f"{_whereabouts(planner, truck)}, and cannot {what}. {advice}"
+        )
+    if not alone:
+        trucks = [truck for truck in on_road.values() if truck.cargo] or list(on_road.values())
+        names = listing([_whereabouts(planner, truck) for truck in trucks])
+        yield impossible(
+            "plan.trucks", f"There are not bays, chargers or room enough for every truck on the road: {names}."
+        )
+
+
+def _whereabouts(planner: Planner, truck: Commitment) -> str:
+    instance = planner.instance
+    fleet = next(fleet for fleet in instance.fleets if fleet.id == truck.truck.fleet_id)
+    place = (
+        f"{truck.truck.id} is at {instance.sites[truck.site].id} at "
+        f"{clock_time(instance.scenario.horizon, truck.ready)}"
+    )
+    carried = []
+    if truck.cargo:
+        source = instance.sites[truck.cargo.source].id
+        carried.append(f"{fleet.payload_tonnes:g} t of {truck.cargo.waste or 'waste'} from {source}")
+    if math.isfinite(instance.range_km(fleet)):
+        carried.append(f"{truck.range_left_km:.0f} km of range")
+    return f"{place} with {listing(carried)}" if carried else place

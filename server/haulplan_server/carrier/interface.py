@@ -19,7 +19,8 @@ def ignore_progress(_: v1.SolveProgress | v1.Plan) -> None:
 class Effort:
     """How hard to try. The first plan is found in a hurry, so by default one full round follows whatever its gap.
 
-    The limits on rounds and on calls to SCIP hold only once there is a plan.
+    The limits on rounds and on calls to SCIP hold only once there is a plan. With `settles_ties`, a plan that is
+    proven the best gives way to the dirtiest that earns as much.
     """
 
     gap: float
@@ -28,21 +29,31 @@ class Effort:
     most_rounds: int | None = None
     most_mips: int | None = None
     scip_alone: bool = False
+    settles_ties: bool = False
 
 
 class Solved(NamedTuple):
     """An audited plan.
 
-    `prices` give a solve at nearby fees a head start.
+    `prices` give a solve at nearby fees a head start. If it `is_settled`, no plan earns more, and none that earns as
+    much pollutes more.
     """
 
     plan: v1.Plan
     prices: Floats | None = None
+    is_settled: bool = False
 
 
 class Estimate(NamedTuple):
-    """The relaxation's answer to a scheme; `tonnes` are those that pay each fee."""
+    """The relaxation's answer to a scheme.
+
+    `amounts` pay each rate of the tariff, `earnings` are each fleet's before those payments, and `left` is unserved
+    tonnes. `exchange_rate` is about the money that a truck's time costs for each unit that it pollutes.
+    """
 
     pollution: float
-    tonnes: Floats
+    amounts: Floats
+    earnings: Floats
+    left: float
+    exchange_rate: float
     prices: Floats

@@ -1,11 +1,14 @@
 """Compiles kernels with Numba, and keeps their types for the checker."""
 
+import contextlib
 import hashlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -13,15 +16,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "arcp", "nsz"}
 _INNER = {"_nrt": False, "no_cpython_wrapper": True}
 # Numba notices a change only in a kernel's own file, not in what the kernel calls or reads from the others.
-_SOURCES = ("jit.py", "load_hull.py", "problem.py", "lagrangian/*.py", "local_search/*.py")
+_SOURCES = ("jit.py", "load_hull.py", "problem.py", "charge/*.py", "lagrangian/*.py", "local_search/*.py")
 _FILES = [file for pattern in _SOURCES for file in sorted(Path(__file__).parent.glob(pattern))]
 _EDITION = hashlib.sha256(b"".join(file.read_bytes() for file in _FILES)).hexdigest()[:8]
 
 
 def kernel(function: Function) -> Function:
-    """A function that Python calls. It is cached on disk and releases the GIL."""
+    """A function that Python calls. It releases the GIL, and is cached on disk where that is possible."""
     function.__qualname__ += f"_{_EDITION}"
-    return _compile(function, cache=True, nogil=True)
+    compiled: Any = _compile(function, nogil=True)
+    with contextlib.suppress(RuntimeError, OSError):  # There is no folder that can be written to.
+        compiled._cache = _ForgivingCache(function)
+    return cast(Function, compiled)
 
 
 def call(function: Function) -> Function:
@@ -37,6 +43,37 @@ def step(function: Function) -> Function:
 def reduction(function: Function) -> Function:
     """As `step`, for a long sum whose terms may be taken several at a time."""
     return _compile(function, forceinline=True, fastmath=_FAST_MATH | {"reassoc"}, **_INNER)
+
+
+@contextlib.contextmanager
+def on_compiling(notify: Callable[[], None]) -> Iterator[None]:
+    """Calls back whenever a kernel turns out not to be in the cache."""
+
+    class Listener(event.Listener):
+        def on_start(self, _: object) -> None:
+            notify()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+class _ForgivingCache(FunctionCache):
+    """A cache that cannot be read or written costs a compilation, and nothing more."""
+
+    def load_overload(self, sig: object, target_context: object) -> object:
+        try:
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        except Exception:  # A damaged pickle fails in any number of ways.
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: object, data: object) -> None:
+        with contextlib.suppress(Exception):
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
 
 
 def _compile(function: Function, **options: Any) -> Function:

@@ -2,8 +2,8 @@
 
 import math
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,17 @@ from haulplan import v1
 from haulplan_server import errors
 from haulplan_server.arrays import Floats, Ints
 from haulplan_server.audit import audit
+from haulplan_server.carrier.charge.expansion import Expander
 from haulplan_server.carrier.incumbent import OPTIMAL_GAP, Incumbent
 from haulplan_server.carrier.interface import Effort, Listener, Solved, ignore_progress
 from haulplan_server.carrier.problem import Problem
-from haulplan_server.carrier.solve import solve, solve_with_scip_alone
+from haulplan_server.carrier.solve import Ending, solve, solve_with_scip_alone
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.gap import relative_gap
 from haulplan_server.instance.instance import Instance
 from haulplan_server.network.builder import build_network
-from haulplan_server.network.decomposition import routes_of, trucks_of
+from haulplan_server.network.decomposition import trucks_of
+from haulplan_server.network.tracing import routes_of
 from haulplan_server.replanning.history import History
 
 Reason = v1.StopReason
@@ -44,43 +46,50 @@ class Run:
 
 
 class Planner:
-    """Holds a day's network, for any number of solves. With a past, it plans what is left after it."""
+    """Holds a day's network, for any number of solves. With a history, it plans what is left after it."""
 
-    def __init__(self, instance: Instance, history: History | None = None, old_plan: v1.Plan | None = None) -> None:
-        self.instance, self.old_plan = instance, old_plan
+    def __init__(self, instance: Instance, history: History | None = None, old_trucks: Sequence[v1.Truck] = ()) -> None:
+        self.instance, self.old_trucks = instance, old_trucks
         self.network = build_network(instance, history)
+        self.tariff, self.expander = self.network.tariff, Expander.of(self.network)
 
     @cached_property
     def _market_problem(self) -> Problem:
-        return Problem.of_profit(self.network, self.instance.fee_vector(v1.Scheme()))
+        return Problem.of_profit(self.network, self.tariff.market)
 
-    def profit_problem(self, fees: Floats) -> Problem:
-        """M1 under these fees."""
-        return self._market_problem.with_costs(self.network.carrier_costs(fees))
+    def profit_problem(self, rates: Floats) -> Problem:
+        """M1 under a tariff's rates."""
+        return self._market_problem.with_costs(self.network.carrier_costs(rates))
 
     def most_profit(self, scheme: v1.Scheme, run: Run, known: v1.Plan | None = None) -> Solved:
-        """The carrier's best plan; at least as profitable as `known`."""
-        problem = self.profit_problem(self.instance.fee_vector(scheme))
-        attempt = _Solve(
-            self, replace(problem, offset=self.network.history.cost(self.instance, scheme)), PROFIT, scheme, run
-        )
+        """The carrier's best plan; at least as profitable as `known`, a valid plan for the same day."""
+        attempt = _Solve(self, self.profit_problem(self.tariff.rates(scheme)), PROFIT, scheme, run)
         if known is not None:
-            attempt.best.offer(self._flow_of(known.trucks))
-        return attempt.finish(None if self.old_plan is None else self._flow_of(self.old_plan.trucks))
+            attempt.best.offer(self.flow_of(known.trucks))
+        return attempt.finish(self.flow_of(self.old_trucks) if self.network.history.revision else None)
 
-    def least_pollution(self, run: Run) -> Solved:
-        """The high point."""
-        return _Solve(self, Problem.of_pollution(self.network), POLLUTION, v1.Scheme(), run).finish(None)
+    def least_pollution(self, run: Run, baseline: v1.Plan | None = None) -> Solved:
+        """The high point. Where tonnes may be left, it leaves no more than the baseline, the plan at the market fee."""
+        if self.instance.must_serve_all:
+            return _Solve(self, Problem.of_pollution(self.network), POLLUTION, v1.Scheme(), run).finish(None)
+        if baseline is None:
+            half = run.deadline.within(run.deadline.seconds_left / 2)
+            baseline = self.most_profit(v1.Scheme(), Run(run.effort, half)).plan
+        most_left = self.instance.most_left(baseline.totals.unserved_tonnes)
+        attempt = _Solve(self, Problem.of_pollution(self.network, most_left), POLLUTION, v1.Scheme(), run)
+        attempt.best.offer(self.flow_of(baseline.trucks))
+        return attempt.finish(None)
 
-    def _flow_of(self, trucks: Iterable[v1.Truck]) -> Ints:
-        """As much of their days as the network has room for; a fleet may have shrunk since."""
+    def flow_of(self, trucks: Iterable[v1.Truck]) -> Ints:
+        """As much of their days as the network has room for, tour by tour; a fleet may have shrunk since."""
         room, flow = self.network.trucks.copy(), []
-        resuming = {commitment.truck.id for commitment in self.network.resuming.values()}
+        resuming = {each.truck.id for each in self.network.resuming.values()}
         for _, route in sorted(routes_of(self.network, trucks).items(), key=lambda item: item[0] not in resuming):
             commodity = self.network.arcs.tail[route[0]]
             room[commodity] -= 1
             flow += route * int(room[commodity] >= 0)
-        return np.array(flow, dtype=np.int32)
+        tours = np.array(flow, dtype=np.int32)
+        return self.expander.drivable(tours) if self.expander else tours
 
 
 class _Solve:
@@ -99,18 +108,18 @@ class _Solve:
 
     def finish(self, reference: Ints | None) -> Solved:
         """Solves, keeping near a reference flow if there is one."""
-        best, run, prices = self.best, self.run, None
+        best, run, ending = self.best, self.run, Ending(None)
         if run.effort.scip_alone:
-            solve_with_scip_alone(best, run.effort, run.deadline)
+            solve_with_scip_alone(best, self.planner.expander, run.effort, run.deadline)
         else:
-            prices = solve(best, run.effort, run.deadline, run.prices, reference)
+            ending = solve(best, self.planner.expander, run.effort, run.deadline, run.prices, reference)
         if best.is_infeasible:
             raise NoPlanExistsError
         if best.flow is None:
             raise errors.cancelled() if run.deadline.is_cancelled() else errors.no_plan_in_time()
         best.prove(best.problem.floor)
         self._note(best, is_last=True)
-        return Solved(self._plan(best.flow), prices)
+        return Solved(self._plan(best.flow), *ending)
 
     def _note(self, best: Incumbent, *, is_last: bool = False) -> None:
         progress = v1.SolveProgress(elapsed_seconds=time.monotonic() - self.started)
@@ -158,16 +167,16 @@ class _Solve:
         return Reason.STOP_REASON_TIME_LIMIT if self.run.deadline.is_reached() else Reason.STOP_REASON_ITERATION_LIMIT
 
     def _audit(self, flow: Ints) -> v1.Plan:
-        network, old_plan = self.planner.network, self.planner.old_plan
-        draft = v1.Plan(trucks=trucks_of(network, flow, old_plan.trucks if old_plan else ()))
-        if old_plan is not None:
-            draft.revision.first_free_interval = network.history.first_free_interval
+        network = self.planner.network
+        draft = v1.Plan(trucks=trucks_of(network, flow, self.planner.old_trucks), revision=network.history.revision)
         checked = audit(network.instance.scenario, draft, self.scheme)
         if checked.faults:
             raise errors.internal(f"The solver's plan failed its audit: {checked.faults[0].message}")
         plan, totals = checked.plan, checked.plan.totals
         plan.objective = self.objective
-        plan.objective_value = totals.profit if self.objective == PROFIT else totals.pollution + totals.unserved_penalty
+        plan.objective_value = totals.profit if self.objective == PROFIT else totals.pollution
+        if math.isfinite(most_left := self.best.problem.windows.most_left):
+            plan.most_unserved_tonnes = most_left
         if not math.isclose(plan.objective_value, self.sign * self.best.value, rel_tol=1e-7, abs_tol=1e-4):
             message = (
                 f"The solver values its plan at {self.sign * self.best.value}, the audit at {plan.objective_value}."

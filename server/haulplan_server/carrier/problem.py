@@ -1,6 +1,7 @@
 """A network with an objective: the cheapest flow of trucks within the bays, the fleets and the quotas."""
 
 import itertools
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -14,7 +15,7 @@ from haulplan_server.network.graph import NONE, Network
 
 
 class Windows(NamedTuple):
-    """The quotas, as columns."""
+    """The quotas, as columns; and the most tonnes by which all together may fall short of those listed."""
 
     payloads: Floats
     listed: Floats
@@ -22,6 +23,7 @@ class Windows(NamedTuple):
     most: Floats
     shortfall_price: Floats
     excess_price: Floats
+    most_left: float = math.inf
 
     def penalties(self, quota: Ints, tonnes: Floats) -> Floats:
         """What each of these quotas costs at these tonnes."""
@@ -35,6 +37,11 @@ class Mixes(NamedTuple):
     first: Ints
     loads: Floats
     penalty: Floats
+
+    @property
+    def owner(self) -> Ints:
+        """By mix, its quota."""
+        return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,28 +60,26 @@ class Problem:
     offset: float = 0
 
     @classmethod
-    def of_profit(cls, network: Network, fees: Floats, offset: float = 0) -> Self:
-        """M1, under a vector of fees."""
-        instance = network.instance
-        hours = instance.scenario.horizon.interval_minutes / 60
-        rates = [
-            commodity.fleet.cost_per_driving_hour * hours + commodity.fleet.fixed_cost / instance.intervals
-            for commodity in network.commodities
+    def of_profit(cls, network: Network, rates: Floats) -> Self:
+        """M1, under a tariff's rates."""
+        instance, hours = network.instance, network.instance.hours_per_interval
+        speed = instance.scenario.travel.speed_kmh
+        per_interval = [
+            (fleet.cost_per_driving_hour + fleet.cost_per_paid_hour + fleet.cost_per_km * speed) * hours
+            + fleet.fixed_cost / instance.intervals
+            for fleet, _, _ in network.commodities
         ]
-        costs, windows = network.carrier_costs(fees), _windows(network)
-        return cls(network, costs, windows, _mixes(network, windows), _unit(network, rates, costs), offset)
+        costs, windows = network.carrier_costs(rates), _windows(network)
+        unit = _unit(network, per_interval, costs)
+        return cls(network, costs, windows, _mixes(network, windows), unit, network.history.cost)
 
     @classmethod
-    def of_pollution(cls, network: Network) -> Self:
-        """The high point, M2-HPR."""
-        scenario = network.instance.scenario
-        hours = np.array(scenario.horizon.interval_minutes / 60)
-        km = hours * scenario.travel.speed_kmh
-        drag_km = km * scenario.travel.speed_kmh**2
-        rates = [float(diesel_litres(commodity.fleet, km, hours, drag_km, 0 * km)) for commodity in network.commodities]
-        costs, windows = network.arcs.pollution, _windows(network)
-        windows.excess_price[:] = 0
-        return cls(network, costs, windows, _mixes(network, windows), _unit(network, rates, costs))
+    def of_pollution(cls, network: Network, most_left: float = math.inf) -> Self:
+        """The high point, M2-HPR. Where tonnes may be left, so many in all; they cost nothing."""
+        windows = _windows(network)
+        nothing, least = np.zeros(len(windows.least)), np.maximum(windows.least, windows.listed - most_left)
+        windows = windows._replace(least=least, shortfall_price=nothing, excess_price=nothing, most_left=most_left)
+        return cls(network, network.arcs.pollution, windows, _mixes(network, windows), pollution_unit(network))
 
     def with_costs(self, costs: Floats) -> Self:
         """The same limits under other arc costs."""
@@ -84,6 +89,15 @@ class Problem:
         """Every flow then costs nothing, so any bound above zero proves that there is none (Farkas' lemma)."""
         return replace(self, costs=0 * self.costs, mixes=self.mixes._replace(penalty=0 * self.mixes.penalty), offset=0)
 
+    def with_price_on_left(self, price: float) -> Self:
+        """Each tonne left costs this much, less as much for all that may be.
+
+        No valid flow then costs more than before.
+        """
+        windows = self.windows._replace(shortfall_price=np.full(len(self.windows.least), price))
+        offset = self.offset - price * windows.most_left
+        return replace(self, windows=windows, mixes=_priced(self.mixes, windows), offset=offset)
+
     def value(self, flow: Ints) -> float:
         """What a flow costs, penalties included."""
         tonnes = self.network.load_counts(flow) @ self.windows.payloads
@@ -91,14 +105,15 @@ class Problem:
         return float(self.offset + self.costs[flow].sum() + penalties.sum())
 
     def allows(self, flow: Ints) -> bool:
-        """Whether a flow of whole round trips keeps within every limit."""
+        """Whether a flow of whole round trips keeps within every limit but range."""
         network, heads = self.network, self.network.arcs.head[flow]
         tonnes = network.load_counts(flow) @ self.windows.payloads
         slots = network.nodes.slot[heads]
         return bool(
             np.all(tonnes >= self.windows.least - TOLERANCE_TONNES)
             and np.all(tonnes <= self.windows.most + TOLERANCE_TONNES)
-            and np.all(np.bincount(slots[slots != NONE], minlength=len(network.bays)) <= network.bays)
+            and np.maximum(self.windows.listed - tonnes, 0).sum() <= self.windows.most_left + TOLERANCE_TONNES
+            and np.all(np.bincount(slots[slots != NONE], minlength=len(network.slots)) <= network.slots)
             and np.all(
                 np.bincount(heads, minlength=len(network.commodities))[: len(network.commodities)] <= network.trucks
             )
@@ -121,10 +136,22 @@ class Problem:
         return self.offset - self._most_spent(-self.costs)
 
     def _most_spent(self, costs: Floats) -> float:
-        network, trucks = self.network, float(self.network.trucks.sum())
-        drives = min(trucks * (network.instance.intervals + 1), float(network.bays.sum()) + len(network.quotas))
+        network = self.network
         first_legs, later_legs = np.split(costs, [network.first_arc[len(network.commodities)]])
-        return float(trucks * first_legs.max(initial=0) + drives * later_legs.max(initial=0))
+        return float(
+            network.trucks.sum() * (first_legs.max(initial=0) + network.longest_tour * later_legs.max(initial=0))
+        )
+
+
+def pollution_unit(network: Network) -> float:
+    """About what one interval of a truck's time pollutes."""
+    speed, hours = network.instance.scenario.travel.speed_kmh, np.array(network.instance.hours_per_interval)
+    km = hours * speed
+    per_interval = [
+        float(diesel_litres(fleet, km, hours, km * speed**2, 0 * km) + fleet.pollution_per_km * km)
+        for fleet, _, _ in network.commodities
+    ]
+    return _unit(network, per_interval, network.arcs.pollution)
 
 
 def _windows(network: Network) -> Windows:
@@ -140,21 +167,25 @@ def _unit(network: Network, rates: list[float], costs: Floats) -> float:
 
 def _mixes(network: Network, windows: Windows) -> Mixes:
     blocks = [np.zeros((0, len(windows.payloads)))]
-    for quota, most_loads in zip(network.quotas, _most_loads(network), strict=True):
+    for least, listed, most, most_loads in zip(
+        windows.least, windows.listed, windows.most, _most_loads(network), strict=True
+    ):
         # The charge bends at the listed tonnes, so each side of them has its own corners.
-        bends = quota.least < quota.listed
-        edges = [quota.least, quota.listed, quota.most] if bends else [quota.least, quota.most]
+        edges = [least, listed, most] if least < listed else [least, most]
         sides = [corner_mixes(windows.payloads, most_loads, *side) for side in itertools.pairwise(edges)]
         blocks.append(np.unique(np.concatenate(sides), axis=0))
     first = np.cumsum([len(block) for block in blocks], dtype=np.int32)
     loads = np.concatenate(blocks)
-    owner = np.repeat(np.arange(len(network.quotas), dtype=np.int32), np.diff(first))
-    return Mixes(first, loads, windows.penalties(owner, loads @ windows.payloads))
+    return _priced(Mixes(first, loads, np.zeros(0)), windows)
+
+
+def _priced(mixes: Mixes, windows: Windows) -> Mixes:
+    return mixes._replace(penalty=windows.penalties(mixes.owner, mixes.loads @ windows.payloads))
 
 
 def _most_loads(network: Network) -> Floats:
     """By quota and payload, a limit on loads: the bays at the nodes that count towards it."""
-    room = np.append(network.bays, 1)[network.nodes.slot]
+    room = np.append(network.slots, 1)[network.nodes.slot]
     most = np.zeros(len(network.quotas) * len(network.payloads) + 1)
     np.add.at(most, network.counters, room[:, None])
     return most[:-1].reshape(-1, len(network.payloads))

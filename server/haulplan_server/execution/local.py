@@ -3,7 +3,6 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from typing import Any
@@ -14,9 +13,9 @@ from prometheus_client import Counter
 from haulplan import v1
 from haulplan_server import errors
 from haulplan_server.carrier.interface import Listener, Solved, ignore_progress
-from haulplan_server.carrier.stopping import GRACE_SECONDS, Deadline
+from haulplan_server.carrier.stopping import GRACE_SECONDS, NEVER, Deadline
 from haulplan_server.execution import worker
-from haulplan_server.execution.subproblems import Answer, Subproblem
+from haulplan_server.execution.subproblems import Answer, Needs, RangeWarmUp, Subproblem
 from haulplan_server.execution.worker_process import WorkerLostError, WorkerProcess
 
 log = structlog.get_logger()
@@ -60,7 +59,15 @@ class LocalExecutor:
         self._changed = threading.Condition()
         self._keepers: list[threading.Thread] = []
         self._busy = self._ready = self._failed_starts = 0
-        self._is_closed = False
+        self._is_closed = self._is_compiling = False
+        self._last_words = ""
+        self._range_warm_up: Future[None] | None = None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why no worker will start, if that is so."""
+        is_failing = not self._ready and self._failed_starts >= MOST_ATTEMPTS
+        return f"No solver process would start: {self._last_words}" if is_failing else None
 
     def grow(self, count: int) -> None:
         """Starts workers until there are so many."""
@@ -69,14 +76,21 @@ class LocalExecutor:
                 self._keepers.append(threading.Thread(target=self._keep, name=f"{self.name}-keeper", daemon=True))
                 self._keepers[-1].start()
 
-    def prepare(self, count: int, is_cancelled: Callable[[], bool]) -> None:
-        """Waits for a warm worker, so that no job's clock runs while kernels compile."""
+    def prepare(self, count: int, needs: Needs) -> None:
+        """Waits for a warm worker."""
         self.grow(count)
-        failed_before = self._failed_starts
+        failed_before, has_told = self._failed_starts, False
         with self._changed:
-            while not (self._ready or is_cancelled()):
-                if self._failed_starts >= failed_before + MOST_ATTEMPTS:
-                    raise errors.internal("No solver process would start. The server's log has the cause.")
+            if needs.has_range and self._range_warm_up is None:
+                self._range_warm_up = self.submit(RangeWarmUp(v1.Scenario()), NEVER)
+            warming = self._range_warm_up if needs.has_range else None
+        while not (self._ready and (warming is None or warming.done())) and not needs.is_cancelled():
+            if self._failed_starts >= failed_before + MOST_ATTEMPTS and self.trouble:
+                raise errors.internal(self.trouble)
+            if self._is_compiling and not has_told:
+                has_told = True
+                needs.on_compiling()
+            with self._changed:
                 self._changed.wait(POLL_SECONDS)
 
     def submit(
@@ -100,15 +114,22 @@ class LocalExecutor:
 
     def _keep(self) -> None:
         while not self._is_closed:
-            process = WorkerProcess(self._niceness, self._hang_seconds)
             try:
-                self._await_ready(process)
-                self._serve(process)
-            except WorkerLostError as cause:
-                WORKERS_LOST.labels(self.name).inc()
-                log.warning("worker_lost", pool=self.name, pid=process.process.pid, cause=str(cause))
-            finally:
-                process.end()
+                self._keep_one(WorkerProcess(self._niceness, self._hang_seconds))
+            except Exception as fault:  # Such as having no memory for another process.
+                log.exception("keeper_fault", pool=self.name)
+                self._last_words, self._failed_starts = repr(fault), self._failed_starts + 1
+                time.sleep(0.5)
+
+    def _keep_one(self, process: WorkerProcess) -> None:
+        try:
+            self._await_ready(process)
+            self._serve(process)
+        except WorkerLostError as cause:
+            WORKERS_LOST.labels(self.name).inc()
+            log.warning("worker_lost", pool=self.name, pid=process.process.pid, cause=str(cause))
+        finally:
+            process.end()
 
     def _await_ready(self, process: WorkerProcess) -> None:
         try:
@@ -117,10 +138,13 @@ class LocalExecutor:
                 if tag == "fault":
                     raise WorkerLostError(body)
                 if tag == "ready":
+                    self._failed_starts, self._is_compiling = 0, False
                     log.info("worker_ready", pool=self.name, pid=process.process.pid)
                     return
+                self._is_compiling |= tag == "compiling"
                 self._settle_stopped()
-        except WorkerLostError:
+        except WorkerLostError as cause:
+            self._last_words = str(cause).strip().rpartition("\n")[2]
             self._failed_starts += 1
             time.sleep(0.5)
             raise
@@ -159,6 +183,10 @@ class LocalExecutor:
                     self._waiting.appendleft(ticket)
                     self._changed.notify_all()
             raise
+        except Exception as fault:
+            if not ticket.future.done():
+                ticket.future.set_exception(errors.internal(f"The server failed: {fault!r}"))
+            raise
         finally:
             with self._changed:
                 self._busy -= 1
@@ -171,6 +199,8 @@ class LocalExecutor:
         started, stopped_at = time.monotonic(), None
         while not self._is_closed and (stopped_at is None or time.monotonic() < stopped_at + GRACE_SECONDS):
             match process.receive(POLL_SECONDS):
+                case "compiling", _:
+                    self._is_compiling = True
                 case "news", v1.Plan() as draft:
                     ticket.draft = draft
                 case "news", progress:
@@ -183,6 +213,7 @@ class LocalExecutor:
                     log.error("solver_fault", pool=self.name, traceback=trace)
                     ticket.future.set_exception(errors.internal(f"The solver failed: {trace.splitlines()[-1]}"))
             if ticket.future.done():
+                self._is_compiling = False
                 WORKER_SECONDS.labels(self.name).inc(time.monotonic() - started)
                 return True
             if stopped_at is None and ticket.deadline.is_reached():

@@ -1,13 +1,15 @@
 """The pieces of work that a solver process can be given. Importing them loads no solver."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from haulplan import v1
 from haulplan_server.arrays import Floats
 from haulplan_server.carrier.interface import Effort, Estimate, Listener, Solved, ignore_progress
 from haulplan_server.carrier.stopping import Deadline
+from haulplan_server.replanning.revision import Replan
 
 Answer = TypeVar("Answer")
 
@@ -34,38 +36,49 @@ class ProfitSubproblem(Subproblem[Solved]):
 
 @dataclass(frozen=True)
 class HighPointSubproblem(Subproblem[Solved]):
-    """The least polluting plan."""
+    """The least polluting plan. Where tonnes may be left, a `baseline` saves solving for one."""
 
     effort: Effort
+    baseline: v1.Plan | None = None
 
 
 @dataclass(frozen=True)
 class ReplanSubproblem(Subproblem[Solved]):
-    """The best rest of a day.
-
-    `old_plan` has been through the audit, so it states when each drive starts.
-    """
+    """The best rest of a day."""
 
     scheme: v1.Scheme
     effort: Effort
-    old_plan: v1.Plan
-    revision: v1.Revision
+    replan: Replan
 
 
 @dataclass(frozen=True)
 class EstimateSubproblem(Subproblem[Estimate]):
-    """The relaxation's response to a vector of fees."""
+    """The relaxation's response to a tariff's rates. A `pollution_price` tilts it, to find its slopes."""
 
-    fees: Floats
+    rates: Floats
     prices: Floats | None
+    pollution_price: float = 0
 
 
 @dataclass(frozen=True)
 class WorstCaseSubproblem(Subproblem[float]):
     """A bound on the pollution of any plan with this much profit."""
 
-    fees: Floats
+    rates: Floats
     profit: float
+
+
+@dataclass(frozen=True)
+class RangeWarmUp(Subproblem[None]):
+    """Loads the kernels for range, which most days never need."""
+
+
+class Needs(NamedTuple):
+    """What a job needs of its workers before its clock starts. `on_compiling` hears if that will take a while."""
+
+    is_cancelled: Callable[[], bool] = lambda: False
+    on_compiling: Callable[[], None] = lambda: None
+    has_range: bool = False
 
 
 class Executor(Protocol):
@@ -79,3 +92,17 @@ class Executor(Protocol):
         self, subproblem: Subproblem[Answer], deadline: Deadline, listener: Listener = ignore_progress
     ) -> Future[Answer]:
         """Queues a subproblem."""
+
+
+class ManagedExecutor(Executor, Protocol):
+    """An executor with workers to start and stop."""
+
+    @property
+    def trouble(self) -> str | None:
+        """Why it cannot solve anything at present, if that is so."""
+
+    def prepare(self, count: int, needs: Needs) -> None:
+        """Readies up to so many workers, and waits for one, so that no job's clock runs while kernels compile."""
+
+    def close(self) -> None:
+        """Ends the workers."""

@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from typing import Any, Literal
@@ -18,7 +19,7 @@ from haulplan_server.execution.subproblems import Subproblem
 HEARTBEAT_SECONDS = 0.5
 CANCEL = "cancel"
 
-Tag = Literal["alive", "ready", "news", "answer", "refusal", "fault"]
+Tag = Literal["alive", "compiling", "ready", "news", "answer", "refusal", "fault"]
 
 
 @dataclass(frozen=True)
@@ -57,26 +58,26 @@ def work(pipe: Connection, niceness: int) -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     try:
+        from haulplan_server.carrier.jit import on_compiling
         from haulplan_server.carrier.warm_up import warm_up
-        from haulplan_server.execution.solving import solve_subproblem
 
-        warm_up()
+        with on_compiling(lambda: send("compiling")):
+            warm_up(with_range=False)
+            _serve(inbox, send)
     except Exception:
         send("fault", traceback.format_exc())
-        return
-    send("ready")
+
+
+def _serve(inbox: queue.Queue[tuple[Assignment, threading.Event]], send: Callable[[Tag, object], None]) -> None:
+    from haulplan_server.execution.solving import solve_subproblem
+
+    send("ready", None)
     while True:
         assignment, cancelled = inbox.get()
         deadline = Deadline(time.monotonic() + assignment.seconds, cancelled.is_set)
+        listener = (lambda news: send("news", news)) if assignment.reports_progress else ignore_progress
         try:
-            send(
-                "answer",
-                solve_subproblem(
-                    assignment.subproblem,
-                    deadline,
-                    (lambda news: send("news", news)) if assignment.reports_progress else ignore_progress,
-                ),
-            )
+            send("answer", solve_subproblem(assignment.subproblem, deadline, listener))
         except TaskError as refusal:
             send("refusal", refusal)
         except Exception:

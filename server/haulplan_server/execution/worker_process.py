@@ -11,8 +11,6 @@ from haulplan_server.execution import worker
 class WorkerLostError(Exception):
     """The process has crashed or hung."""
 
-    pass
-
 
 class WorkerProcess:
     """A child process, and the pipe to it."""

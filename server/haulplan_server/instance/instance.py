@@ -2,32 +2,27 @@
 
 import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from haulplan import v1
-from haulplan_server.arrays import Flags, Floats
-from haulplan_server.instance.time_windows import open_intervals
-from haulplan_server.instance.travel import Traffic, road_km
+from haulplan_server.arrays import Flags, Floats, Ints
+from haulplan_server.instance.time_windows import open_intervals, whole_intervals
+from haulplan_server.instance.travel import Traffic, paced_km, road_km
 
 DEPOT = v1.SiteKind.SITE_KIND_DEPOT
 PRODUCTION = v1.SiteKind.SITE_KIND_PRODUCTION
 BACKFILL = v1.SiteKind.SITE_KIND_BACKFILL
 PROCESSING = v1.SiteKind.SITE_KIND_PROCESSING
+CHARGING = v1.SiteKind.SITE_KIND_CHARGING
 
 UNTYPED = ""
 DEFAULT_OVERHAUL_TOLERANCE = 0.05
 # The paper's upper limit on tonnes is strict; this much below it is allowed.
 STRICT_MARGIN_TONNES = 1e-4
-
-
-class FeeKey(NamedTuple):
-    """One fee that a city can set."""
-
-    site_id: str
-    fleet_id: str
-    waste_type: str
+GRAM = 1e-6
+# A plan may leave this share of the listed tonnes more than the baseline does, and still count as cleaner.
+LEFT_TOLERANCE = 0.005
 
 
 def listed_tonnes(site: v1.Site) -> dict[str, float]:
@@ -55,6 +50,8 @@ class Instance:
         self.fleets = list(scenario.fleets)
         self.rules = scenario.rules
         self.intervals = scenario.horizon.interval_count
+        self.hours_per_interval = scenario.horizon.interval_minutes / 60
+        self.kinds = np.array([site.kind for site in self.sites], dtype=np.int32)
         self.site_index = {site.id: i for i, site in enumerate(self.sites)}
         self.must_serve_all = not self.rules.HasField("unserved_penalty_per_tonne")
 
@@ -70,6 +67,11 @@ class Instance:
     def km(self) -> Floats:
         """By origin and destination; infinite where there is no road."""
         return road_km(self.scenario)
+
+    @cached_property
+    def paced_km(self) -> Floats:
+        """By origin and destination, the length that takes as long as the road does at the usual speed."""
+        return paced_km(self.scenario, self.km)
 
     @cached_property
     def traffic(self) -> Traffic:
@@ -96,7 +98,7 @@ class Instance:
     @cached_property
     def has_shortage(self) -> bool:
         """Whether backfill sites need more than production can give them."""
-        return self.fill_on_offer < sum(site.tonnes for site in self.of_kind(BACKFILL))
+        return self.fill_on_offer + GRAM < sum(site.tonnes for site in self.of_kind(BACKFILL))
 
     def stock(self, facility: v1.Site) -> float:
         """Tonnes of fill that a facility may release."""
@@ -119,26 +121,22 @@ class Instance:
             return site.capacity_tonnes
         return self.most_hauled(site.tonnes) if site.kind == BACKFILL else math.inf
 
+    def haulage_price(self, site: v1.Site) -> float:
+        """What a tonne loaded at a site earns, unless a lane says otherwise."""
+        is_own = site.HasField("haulage_per_tonne")
+        return site.haulage_per_tonne if is_own else self.scenario.prices.haulage_per_tonne
+
+    def range_km(self, fleet: v1.Fleet) -> float:
+        """The range that a fleet's trucks must keep to; infinite if there is none."""
+        return fleet.range_km if self.rules.enforce_range and fleet.HasField("range_km") else math.inf
+
     @cached_property
-    def fee_keys(self) -> list[FeeKey]:
-        """Every fee that some load could pay. A vector of fees is in this order."""
-        return [
-            FeeKey(facility.id, fleet.id, waste)
-            for facility in self.of_kind(PROCESSING)
-            for fleet in self.fleets
-            for waste in self.waste_types
-            if accepts(facility, waste) and admits(facility, fleet) and self.most_tipped(facility) > 0
-        ]
+    def service_intervals(self) -> Ints:
+        """By site, how long a stop holds its bay."""
+        stated = [max(1, whole_intervals(self.scenario.horizon, site.service_minutes)) for site in self.sites]
+        return np.where(self.kinds == CHARGING, 0, stated).astype(np.int32)
 
-    def fee_vector(self, scheme: v1.Scheme) -> Floats:
-        """A scheme's fees in the order of `fee_keys`, with the market fee wherever it lists none."""
-        posted = {FeeKey(fee.site_id, fee.fleet_id, fee.waste_type): fee.fee_per_tonne for fee in scheme.fees}
-        market = self.scenario.prices.market_fee_per_tonne
-        general = [posted.get(key._replace(waste_type=UNTYPED), market) for key in self.fee_keys]
-        return np.array([posted.get(key, fee) for key, fee in zip(self.fee_keys, general, strict=True)], dtype=float)
-
-    def scheme(self, fees: Floats) -> v1.Scheme:
-        """The inverse of `fee_vector`."""
-        pairs = zip(self.fee_keys, fees.tolist(), strict=True)
-        # Adding 0 turns a negative zero into a plain one.
-        return v1.Scheme(fees=[v1.Fee(**key._asdict(), fee_per_tonne=fee + 0.0) for key, fee in pairs])
+    def most_left(self, baseline_tonnes: float) -> float:
+        """Waste left is no saving: the most that a plan may leave, to be compared with a baseline that "
+        "leaves so much."""
+        return baseline_tonnes + LEFT_TOLERANCE * sum(sum(listed_tonnes(site).values()) for site in self.sites)

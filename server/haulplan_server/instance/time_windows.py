@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,31 @@ from haulplan_server.arrays import Flags
 
 DAY_MINUTES = 24 * 60
 SLACK = 1e-9
+# An interval later than any day or shift, and small enough to add up in 32 bits.
+NEVER = 10**6
 _CLOCK = re.compile(r"([01]?[0-9]|2[0-3]):([0-5][0-9])|24:00")
 
-Span = v1.TimeSpan | v1.SpeedPeriod
+Span = v1.TimeSpan | v1.SpeedPeriod | v1.DriverBreak
+
+
+class Window(NamedTuple):
+    """The intervals from `first` up to, but without, `end`."""
+
+    first: int
+    end: int
+
+
+class BreakWindow(NamedTuple):
+    """When a fleet's break may be taken, and the intervals that it lasts."""
+
+    first: int
+    end: int
+    length: int
+
+    @property
+    def last_start(self) -> int:
+        """The last interval in which it can begin."""
+        return self.end - self.length
 
 
 def is_clock_time(text: str) -> bool:
@@ -50,15 +73,33 @@ def open_intervals(horizon: v1.Horizon, spans: Iterable[Span]) -> Flags:
     return np.asarray(closed_before[first] == closed_before[last])
 
 
-def shift_intervals(horizon: v1.Horizon, fleet: v1.Fleet) -> tuple[int, float]:
-    """The first interval in which a fleet's trucks may leave, and the one by whose start they are home."""
-    if not fleet.HasField("shift"):
-        return 0, math.inf
-    day = horizon.interval_count * horizon.interval_minutes
-    start, end = max(occurrences(horizon, fleet.shift)[:2], key=lambda span: min(span[1], day) - max(span[0], 0))
-    return max(0, first_interval_from(horizon, start)), math.floor(end / horizon.interval_minutes + SLACK)
+def shifts(horizon: v1.Horizon, fleet: v1.Fleet) -> list[Window]:
+    """The occurrences of a fleet's shift that are not over when the horizon starts. A tour lies within one."""
+    return _windows(horizon, fleet.shift) if fleet.HasField("shift") else [Window(0, NEVER)]
 
 
-def first_interval_from(horizon: v1.Horizon, minutes: float) -> int:
-    """The first interval that starts no earlier than so many minutes into the horizon."""
+def break_window(horizon: v1.Horizon, fleet: v1.Fleet) -> BreakWindow | None:
+    """The first occurrence that is not over when the horizon starts. No tour is long enough to owe a second."""
+    if not fleet.HasField("driver_break"):
+        return None
+    rule = fleet.driver_break
+    return BreakWindow(*_windows(horizon, rule)[0], max(1, whole_intervals(horizon, rule.minutes)))
+
+
+def whole_intervals(horizon: v1.Horizon, minutes: float) -> int:
+    """So many minutes, rounded up. That is also the first interval that starts no earlier than they end."""
     return math.ceil(minutes / horizon.interval_minutes - SLACK)
+
+
+def clock_time(horizon: v1.Horizon, interval: int) -> str:
+    """When an interval starts."""
+    minute = round(minutes_after("00:00", horizon.start) + interval * horizon.interval_minutes) % DAY_MINUTES
+    return f"{minute // 60:02d}:{minute % 60:02d}"
+
+
+def _windows(horizon: v1.Horizon, span: Span) -> list[Window]:
+    windows = [
+        Window(whole_intervals(horizon, start), -whole_intervals(horizon, -end))
+        for start, end in occurrences(horizon, span)
+    ]
+    return [window for window in windows if window.end > 0] or windows[-1:]

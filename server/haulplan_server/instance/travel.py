@@ -6,12 +6,10 @@ import numpy as np
 
 from haulplan import v1
 from haulplan_server.arrays import Floats, Ints
-from haulplan_server.instance.time_windows import DAY_MINUTES, SLACK, occurrences
+from haulplan_server.instance.time_windows import DAY_MINUTES, NEVER, SLACK, occurrences
 
 EARTH_RADIUS_KM = 6371.0088
 DEFAULT_DETOUR_FACTOR = 1.3
-# Longer than any day or shift, and small enough to add up in 32 bits.
-NEVER = 10**6
 
 
 def great_circle_km(sites: list[v1.Site]) -> Floats:
@@ -35,7 +33,18 @@ def road_km(scenario: v1.Scenario) -> Floats:
     index = {site.id: i for i, site in enumerate(scenario.sites)}
     for pair in travel.unreachable:
         km[index[pair.from_site_id], index[pair.to_site_id]] = np.inf
+    np.fill_diagonal(km, 0)
     return km
+
+
+def paced_km(scenario: v1.Scenario, km: Floats) -> Floats:
+    """For each road, the length that would take as long at `speed_kmh`. Without stated minutes, its own."""
+    paced, index = km.copy(), {site.id: i for i, site in enumerate(scenario.sites)}
+    for row in scenario.travel.rows:
+        if row.minutes:
+            paced[index[row.from_site_id]] = np.array(row.minutes) / 60 * scenario.travel.speed_kmh
+    np.fill_diagonal(paced, 0)
+    return np.where(np.isfinite(km), paced, np.inf)
 
 
 class Drives(NamedTuple):

@@ -1,14 +1,15 @@
 """Checks a task before it becomes a job."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from haulplan import v1
 from haulplan_server.errors import error, invalid
-from haulplan_server.instance import time_windows
 from haulplan_server.instance.instance import Instance
-from haulplan_server.instance.validation import check, fields, limits, require_solvable
+from haulplan_server.instance.validation import check, fields, limits, require_solvable, schemes
 from haulplan_server.instance.validation.ranges import AMOUNT, SIGNED, out_of_range
-from haulplan_server.replanning.revision import driven_plan
+from haulplan_server.jobs.store import scenarios_of
+from haulplan_server.replanning.cutoff import history_of
+from haulplan_server.replanning.revision import read_replan
 from haulplan_server.subsidy.fee_space import FeeSpace
 from haulplan_server.subsidy.sensitivity import cases, study_of
 from haulplan_server.subsidy.settings import DesignSettings
@@ -20,44 +21,86 @@ def admit(task: v1.Task) -> list[v1.Finding]:
     """Raises if the task cannot be run. Returns the warnings that its result should carry."""
     if (kind := task.WhichOneof("kind")) is None:
         raise invalid([error("task", "Is required.")])
-    work = getattr(task, kind)
-    # A re-plan's past may break the new rules, and a sweep of fleet sizes may have cases that are possible.
-    whole_day = kind != "replan" and not task.sweep.HasField("fleet_size")
-    findings = check(work.scenario, scheme_of(task), whole_day=whole_day)
+    work, days = getattr(task, kind), scenarios_of(task)
+    if kind.endswith("season"):
+        findings = _season(work, scheme_of(task))
+    else:
+        # A re-plan's past may break the new rules, and a sweep of fleet sizes may have cases that are possible.
+        whole_day = kind != "replan" and not task.sweep.HasField("fleet_size")
+        findings = check(work.scenario, scheme_of(task), whole_day=whole_day)
     findings += out_of_range(work.options, "options")
     if isinstance(work.options, v1.DesignOptions):
-        findings += out_of_range(work.options.swarm, "options.swarm")
-        limits.require_within("particles", work.options.swarm.particles, limits.MOST_PARTICLES)
-        limits.require_within("points in the archive", work.options.swarm.archive_size, limits.MOST_ARCHIVED)
+        findings += _design_options(work.options, days)
     require_solvable(findings)
 
-    if kind == "design":
-        findings += _postable(fee_space_of(task.design))
+    if kind in ("design", "design_season"):
+        findings += _postable(fee_space_of(list(map(Instance, days)), DesignSettings.of(work.options)))
     elif kind == "sweep":
         findings += _sweep(task.sweep)
     elif kind == "replan":
-        findings += _replan(task.replan)
+        history_of(Instance(work.scenario), scheme_of(task), read_replan(task.replan))
     return require_solvable(findings)
 
 
 def scheme_of(task: v1.Task) -> v1.Scheme:
     """The fees that a task is solved under."""
-    if task.HasField("replan"):
-        return task.replan.scheme if task.replan.HasField("scheme") else task.replan.plan.scheme
-    return task.evaluate.scheme if task.HasField("evaluate") else task.plan.scheme
+    if task.HasField("replan") and not task.replan.HasField("scheme"):
+        return task.replan.plan.scheme
+    return getattr(getattr(task, str(task.WhichOneof("kind"))), "scheme", v1.Scheme())
 
 
-def fee_space_of(task: v1.DesignTask) -> FeeSpace:
-    """The schemes that a design may choose from."""
-    prices, step = task.scenario.prices, DesignSettings.of(task.options).fee_step
-    return FeeSpace(Instance(task.scenario), prices.min_fee_per_tonne, prices.max_fee_per_tonne, step)
+def fee_space_of(days: Sequence[Instance], settings: DesignSettings) -> FeeSpace:
+    """The schemes that a design may choose from: those within every day's range."""
+    lowest = max(day.scenario.prices.min_fee_per_tonne for day in days)
+    return FeeSpace(days, lowest, min(day.scenario.prices.max_fee_per_tonne for day in days), settings)
+
+
+def _season(task: v1.DesignSeasonTask | v1.EvaluateSeasonTask, scheme: v1.Scheme) -> list[v1.Finding]:
+    """Each day's findings under its own place. A warning that many days share is given once."""
+    limits.require_within("days in a season", len(task.days), limits.MOST_DAYS)
+    found: dict[tuple[str, str], v1.Finding] = {}
+    for n, day in enumerate(task.days):
+        for finding in check(day, v1.Scheme()):
+            found.setdefault((finding.field, finding.message), finding)
+            finding.field = f"days[{n}].{finding.field}"
+    findings = [*found.values(), *out_of_range(task, "task")]
+    if not task.days:
+        findings.append(error("days", "At least one day is required."))
+    if task.HasField("vary") and len(task.days) > 1:
+        findings.append(error("vary", "Makes a season from one day, so give only one."))
+    if len(currencies := {day.currency for day in task.days} - {""}) > 1:
+        findings.append(error("days", f"Must share one currency, not {' and '.join(sorted(currencies))}."))
+    if task.options.method and isinstance(task, v1.DesignSeasonTask):
+        findings.append(error("options.method", "The paper's method is for one day."))
+    return findings + list(schemes.of_scheme(scheme, task.days))
+
+
+def _design_options(options: v1.DesignOptions, days: Sequence[v1.Scenario]) -> Findings:
+    yield from out_of_range(options.swarm, "options.swarm")
+    limits.require_within("particles", options.swarm.particles, limits.MOST_PARTICLES)
+    limits.require_within("points in the archive", options.swarm.archive_size, limits.MOST_ARCHIVED)
+    fleets = [fleet for day in days for fleet in day.fleets]
+    for name in ("per_km", "per_truck"):
+        seen = set()
+        for n, each in enumerate(getattr(options, name)):
+            field = f"options.{name}[{n}]"
+            yield from out_of_range(each, field)
+            yield from schemes.payer_faults(field, each, {fleet.id for fleet in fleets})
+            if each.lowest > each.highest:
+                yield error(f"{field}.lowest", f"Is above highest, {each.highest:g}.")
+            if each.powertrain and all(fleet.powertrain != each.powertrain for fleet in fleets):
+                yield error(f"{field}.powertrain", "No fleet has this powertrain.")
+            if (each.fleet_id, each.powertrain) in seen:
+                yield error(field, "Is a second range for the same trucks.")
+            seen.add((each.fleet_id, each.powertrain))
 
 
 def _postable(space: FeeSpace) -> Findings:
-    if not space.is_postable:
-        yield error(
-            "options.fee_step", f"No multiple of {space.step:g} lies from {space.lowest:g} to {space.highest:g}."
-        )
+    for lowest, highest in dict.fromkeys((space.lowest[k], space.highest[k]) for k in space.unpostable):
+        if lowest > highest:
+            yield error("days", "No fee lies in every day's range from min_fee_per_tonne to max_fee_per_tonne.")
+        else:
+            yield error("options.fee_step", f"No multiple of {space.step:g} lies from {lowest:g} to {highest:g}.")
 
 
 def _sweep(task: v1.SweepTask) -> Findings:
@@ -76,25 +119,5 @@ def _sweep(task: v1.SweepTask) -> Findings:
     elif counts:
         faults.append(error("fleet_size.fleet_id", "Is required, unless exactly one fleet is electric."))
     yield from faults
-    for _, space in () if faults else cases(task.scenario, sweep, DesignSettings.of(task.options).fee_step):
+    for _, space in () if faults else cases(task.scenario, sweep, DesignSettings.of(task.options)):
         yield from _postable(space)
-
-
-def _replan(task: v1.ReplanTask) -> Findings:
-    horizon, old_horizon = task.scenario.horizon, task.plan.scenario.horizon
-    if not task.HasField("plan"):
-        yield error("plan", "Is required.")
-    if not time_windows.is_clock_time(task.at):
-        yield from fields.clock_time("at", task.at)
-    elif time_windows.minutes_after(horizon.start, task.at) > horizon.interval_count * horizon.interval_minutes:
-        yield error("at", f"{task.at} lies outside the horizon, which starts at {horizon.start or '00:00'}.")
-    is_shifted = time_windows.is_clock_time(old_horizon.start) and time_windows.minutes_after(
-        horizon.start, old_horizon.start
-    )
-    if task.plan.HasField("scenario") and (is_shifted or old_horizon.interval_minutes != horizon.interval_minutes):
-        yield error("horizon", "Must have the start and the interval_minutes that the plan was made with.")
-    known = [truck.id for truck in task.plan.trucks]
-    for truck_id in set(task.out_of_service_truck_ids) - set(task.plan.revision.out_of_service_truck_ids):
-        yield from fields.reference("out_of_service_truck_ids", truck_id, known, "truck in the plan called")
-    if time_windows.is_clock_time(task.at):
-        yield from driven_plan(task)[1]

@@ -4,20 +4,19 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import structlog
 
 from haulplan import v1
 from haulplan_server import errors
 from haulplan_server.errors import TaskError
-from haulplan_server.execution.subproblems import Executor
+from haulplan_server.execution.subproblems import ManagedExecutor, Needs
 from haulplan_server.instance.validation.limits import require_within
 from haulplan_server.jobs import metrics
 from haulplan_server.jobs.admission import admit
-from haulplan_server.jobs.store import State, Store
+from haulplan_server.jobs.store import State, StorageError, Store, scenarios_of
 from haulplan_server.jobs.tasks import run_task
 from haulplan_server.subsidy.checkpoint import Checkpoint
 from haulplan_server.subsidy.context import JobContext
@@ -29,24 +28,16 @@ STUDIES_AT_ONCE = 2
 SECONDS_BETWEEN_STORE_ATTEMPTS = 0.5
 
 
-class ManagedExecutor(Executor, Protocol):
-    """An executor with workers to start and stop."""
-
-    def prepare(self, count: int, is_cancelled: Callable[[], bool]) -> None:
-        """Readies up to so many workers, and waits for one."""
-
-    def close(self) -> None:
-        """Ends the workers."""
-
-
 @dataclass(eq=False)
 class _Live:
     """A job that has not ended.
 
-    `unstored` says why the job's ending is still only in memory.
+    `warnings` are from its admission, and None for a job that an earlier server accepted. `unstored` says why the
+    job's ending is still only in memory.
     """
 
     job: v1.Job
+    warnings: list[v1.Finding] | None
     cancelled: threading.Event = field(default_factory=threading.Event)
     is_claimed: bool = False
     unstored: TaskError | None = None
@@ -65,15 +56,13 @@ class Runner:
     ) -> None:
         self.store, self._most_queued, self._on_event = store, most_queued, on_event
         plan_lane, study_lane = (ThreadPoolExecutor(plans.width), plans), (ThreadPoolExecutor(STUDIES_AT_ONCE), studies)
-        self._lanes = {
-            "plan": plan_lane,
-            "high_point": plan_lane,
-            "replan": plan_lane,
-            "evaluate": (ThreadPoolExecutor(STUDIES_AT_ONCE), studies),
-            "design": study_lane,
-            "sweep": study_lane,
-        }
-        self._plans = plans
+        evaluation_lane = ThreadPoolExecutor(STUDIES_AT_ONCE), studies
+        self._lanes = (
+            dict.fromkeys(("plan", "high_point", "replan"), plan_lane)
+            | dict.fromkeys(("evaluate", "evaluate_season"), evaluation_lane)
+            | dict.fromkeys(("design", "design_season", "sweep"), study_lane)
+        )
+        self.plans, self.studies = plans, studies
         self._live: dict[str, _Live] = {}
         self._lock = threading.Lock()
         self._is_draining, self._suspended = False, threading.Event()
@@ -84,20 +73,20 @@ class Runner:
         """Queues the jobs that the last server left unfinished."""
         for job in self.store.unfinished():
             log.info("job_resumed", job_id=job.id, kind=job.kind)
-            self._enqueue(job)
+            self._enqueue(job, None)
 
     def submit(self, owner: str, request_id: str, task: v1.Task) -> v1.Job:
         """Checks, stores and queues a task; or returns the job that the request id already names."""
         require_within("characters in request_id", len(request_id), LONGEST_REQUEST_ID)
         if earlier := self.store.find_request(owner, request_id, task):
             return earlier
-        admit(task)
+        warnings = admit(task)
         with self._lock:
             if earlier := self.store.find_request(owner, request_id, task):
                 return earlier
             require_within("queued jobs", self._count(is_claimed=False) + 1, self._most_queued)
             job = self.store.create(owner, request_id, task)
-            self._enqueue(v1.Job.FromString(job.SerializeToString()))
+            self._enqueue(v1.Job.FromString(job.SerializeToString()), warnings)
         log.info("job_accepted", job_id=job.id, kind=job.kind, owner=owner, job_request_id=request_id)
         return job
 
@@ -126,10 +115,10 @@ class Runner:
     def _count(self, *, is_claimed: bool) -> int:
         return sum(live.is_claimed == is_claimed for live in list(self._live.values()))
 
-    def _enqueue(self, job: v1.Job) -> None:
-        live = self._live[job.id] = _Live(job)
+    def _enqueue(self, job: v1.Job, warnings: list[v1.Finding] | None) -> None:
+        live = self._live[job.id] = _Live(job, warnings)
         if not self._is_draining:
-            self._lanes[job.kind][0].submit(self._run, live)
+            self._lanes[job.kind][0].submit(self._run, live).add_done_callback(_report_fault)
 
     def _claim(self, live: _Live) -> bool:
         with self._lock:
@@ -145,7 +134,7 @@ class Runner:
             return live.cancelled.is_set() or self._suspended.is_set()
 
         def record(event: v1.Event, checkpoint: Checkpoint | None = None) -> None:
-            # A full disk costs a job its progress events, not its result.
+            # A full disk, or a lock on it, costs a job its progress events, not its result.
             with contextlib.suppress(TaskError):
                 if not self._suspended.is_set():
                     self.store.append(job.id, event, checkpoint)
@@ -153,7 +142,11 @@ class Runner:
 
         result, error = None, None
         try:
-            executor.prepare(1 if executor is self._plans else executor.width, is_cancelled)
+            task = self.store.task(job.id)
+            warnings = admit(task) if live.warnings is None else live.warnings
+            has_range = any(day.rules.enforce_range for day in scenarios_of(task))
+            needs = Needs(is_cancelled, lambda: record(v1.Event(phase=v1.Phase.PHASE_COMPILING)), has_range)
+            executor.prepare(1 if executor is self.plans else executor.width, needs)
             with contextlib.suppress(TaskError):
                 self.store.start(job)
             log.info("job_started", job_id=job.id, kind=job.kind)
@@ -161,7 +154,7 @@ class Runner:
                 executor, is_cancelled, record, lambda saved, event: record(event, saved), self.store.checkpoint(job.id)
             )
             with metrics.SOLVE_SECONDS.labels(job.kind).time():
-                result = run_task(self.store.task(job.id), context)
+                result = run_task(task, warnings, context)
         except TaskError as refusal:
             error = refusal
         except Exception as fault:
@@ -193,10 +186,17 @@ class Runner:
     def _store_ending(self, live: _Live, result: v1.Result | None) -> bool:
         try:
             self.store.finish(live.job, result)
-        except TaskError as cause:
-            if live.unstored is None:
+        except StorageError as cause:
+            # A lock passes, so those who wait for the job go on waiting.
+            if live.unstored is None and not cause.is_lock:
                 log.error("job_not_stored", job_id=live.job.id, cause=str(cause))
                 live.unstored = errors.limit_exceeded(f"{cause} Job {live.job.id} is held until there is room.")
                 self._on_event(live.job.id)
             return False
         return True
+
+
+def _report_fault(done: Future[None]) -> None:
+    """A pool of threads would keep it to itself."""
+    if not done.cancelled() and (fault := done.exception()):
+        threading.excepthook(threading.ExceptHookArgs((type(fault), fault, fault.__traceback__, None)))

@@ -12,10 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from haulplan import v1
-from haulplan_server.errors import error, invalid, limit_exceeded
+from haulplan_server.errors import Kind, TaskError, error, invalid
 
 State = v1.JobState
 ENDED = (State.JOB_STATE_SUCCEEDED, State.JOB_STATE_FAILED, State.JOB_STATE_CANCELLED)
+
+# A change waits so long for another process's lock; and once one has waited in vain, the rest only this long.
+LOCK_WAIT_MS, RETRY_WAIT_MS = 5_000, 20
+LARGEST_IDLE_JOURNAL = 4 << 20
 
 # Entry n takes the schema from version n to n + 1. Released entries never change.
 MIGRATIONS = (
@@ -48,15 +52,33 @@ MIGRATIONS = (
 )
 
 
+def scenarios_of(task: v1.Task) -> list[v1.Scenario]:
+    """A task's day, or a season's days."""
+    work = getattr(task, str(task.WhichOneof("kind")))
+    return list(work.days) if hasattr(work, "days") else [work.scenario]
+
+
 class StoreError(Exception):
     """The data directory cannot be used."""
 
 
+class StorageError(TaskError):
+    """A change could not be stored, and nothing was harmed. If it `is_lock`, another process is in the way."""
+
+    def __init__(self, message: str, *, is_lock: bool) -> None:
+        super().__init__(v1.Failure(kind=Kind.FAILURE_KIND_LIMIT_EXCEEDED, message=message))
+        self.is_lock = is_lock
+
+
 class Store:
-    """Each change is one transaction. Readers have their own connection, so they never wait for the disk."""
+    """Each change is one transaction. Readers have their own connection, so they never wait for the disk.
+
+    `trouble` is why the last change failed, until one succeeds.
+    """
 
     def __init__(self, directory: Path) -> None:
         self._write_lock, self._read_lock = threading.Lock(), threading.Lock()
+        self.trouble: StorageError | None = None
         self.directory, self._path = directory, directory / "jobs.sqlite3"
         try:
             directory.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -83,7 +105,7 @@ class Store:
         """Stores a task as a queued job."""
         kind = str(task.WhichOneof("kind"))
         job = v1.Job(id=uuid.uuid4().hex, kind=kind, state=State.JOB_STATE_QUEUED, owner=owner, request_id=request_id)
-        job.scenario_name = getattr(task, kind).scenario.name[:200]
+        job.scenario_name = scenarios_of(task)[0].name[:200]
         job.create_time.GetCurrentTime()
         with self._transaction() as db:
             db.execute(
@@ -124,11 +146,21 @@ class Store:
         """Removes a job with all that belongs to it."""
         with self._transaction() as db:
             db.execute("DELETE FROM jobs WHERE id = ?", (job_id,))
+        self._shrink()
 
     def expire(self, older_than_seconds: float) -> int:
         """Removes the jobs that ended that long ago, and counts them."""
         with self._transaction() as db:
-            return db.execute("DELETE FROM jobs WHERE ended_at < ?", (time.time() - older_than_seconds,)).rowcount
+            count = db.execute("DELETE FROM jobs WHERE ended_at < ?", (time.time() - older_than_seconds,)).rowcount
+        if count:
+            self._shrink()
+        return count
+
+    def probe(self) -> None:
+        """Finds out whether changes can be stored, and sets `trouble` to match."""
+        with contextlib.suppress(StorageError), self._transaction() as db:
+            if self.trouble:
+                db.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
 
     def job(self, job_id: str) -> v1.Job | None:
         """A job without its result."""
@@ -180,15 +212,27 @@ class Store:
 
     @contextlib.contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        try:
-            with self._write_lock, self._writer:
-                yield self._writer
-        except sqlite3.OperationalError as cause:
-            if cause.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
-                raise
-            raise limit_exceeded(
-                f"The server's disk is full or failing ({cause}). Nothing stored was harmed."
-            ) from cause
+        with self._write_lock:
+            try:
+                self._writer.execute(f"PRAGMA busy_timeout = {RETRY_WAIT_MS if self.trouble else LOCK_WAIT_MS}")
+                with self._writer:
+                    self._writer.execute("BEGIN IMMEDIATE")
+                    yield self._writer
+            except sqlite3.DatabaseError as cause:
+                is_lock = cause.sqlite_errorcode & 0xFF == sqlite3.SQLITE_BUSY
+                what = (
+                    "Another process has locked the server's database"
+                    if is_lock
+                    else "The server's disk is full or failing"
+                )
+                self.trouble = StorageError(f"{what} ({cause}). Nothing stored was harmed.", is_lock=is_lock)
+                raise self.trouble from cause
+            self.trouble = None
+
+    def _shrink(self) -> None:
+        """The file gives back its free pages when the journal is next copied into it."""
+        with self._write_lock, contextlib.suppress(sqlite3.DatabaseError):
+            self._writer.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
     def _connect(self) -> sqlite3.Connection:
         connection = sqlite3.connect(self._path, check_same_thread=False)
@@ -199,7 +243,13 @@ class Store:
         (version,) = self._writer.execute("PRAGMA user_version").fetchone()
         if version > len(MIGRATIONS):
             raise StoreError(f"{self._path} has schema version {version}, from a later haulplan. Upgrade to open it.")
+        if not self._writer.execute("PRAGMA auto_vacuum").fetchone()[0]:
+            self._writer.execute("PRAGMA auto_vacuum = FULL")
+            # A file from release 1.0.0 must be rewritten to shrink. If there is no room for that, the next start tries.
+            with contextlib.suppress(sqlite3.OperationalError):
+                self._writer.execute("VACUUM")
         self._writer.execute("PRAGMA journal_mode = WAL")
+        self._writer.execute(f"PRAGMA journal_size_limit = {LARGEST_IDLE_JOURNAL}")
         for number, script in enumerate(MIGRATIONS[version:], version + 1):
             self._writer.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
 

@@ -7,49 +7,63 @@ from haulplan_server.carrier.interface import Effort, Solved
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.execution.subproblems import HighPointSubproblem, ProfitSubproblem, ReplanSubproblem, Subproblem
 from haulplan_server.instance.instance import Instance
-from haulplan_server.jobs.admission import admit, fee_space_of, scheme_of
-from haulplan_server.replanning.revision import changed_trucks, driven_plan, revision_of
+from haulplan_server.jobs.admission import fee_space_of, scheme_of
+from haulplan_server.jobs.store import scenarios_of
+from haulplan_server.replanning.revision import changed_trucks, read_replan
 from haulplan_server.subsidy.context import JobContext
 from haulplan_server.subsidy.design import Designer
 from haulplan_server.subsidy.evaluation import evaluate
+from haulplan_server.subsidy.season.days import days_of
+from haulplan_server.subsidy.season.design import SeasonDesigner
+from haulplan_server.subsidy.season.evaluation import evaluate_season
 from haulplan_server.subsidy.sensitivity import run_sweep
-from haulplan_server.subsidy.settings import DEFAULT_GAP, DesignSettings
+from haulplan_server.subsidy.settings import DEFAULT_GAP, SEASON_SWARM, STUDY_SECONDS, DesignSettings
 
 DEFAULT_SECONDS = 60
 
 
-def run_task(task: v1.Task, context: JobContext) -> v1.Result:
-    """The task's result, with its scenario and warnings. Raises TaskError if there is none."""
-    # Admitted again, for its warnings, and because a stored job may have been accepted by an earlier release.
-    warnings, kind = admit(task), str(task.WhichOneof("kind"))
-    scenario, scheme = getattr(task, kind).scenario, scheme_of(task)
-    if kind == "design":
-        designer = Designer(fee_space_of(task.design), DesignSettings.of(task.design.options), context)
-        result = v1.Result(design=designer.run())
-    elif kind == "sweep":
-        result = v1.Result(sweep=run_sweep(task.sweep, context))
-    else:
-        options: v1.SolveOptions = getattr(task, kind).options
-        deadline = Deadline.after(options.time_limit_seconds or DEFAULT_SECONDS, context.is_cancelled)
-        gap = options.gap if options.HasField("gap") else DEFAULT_GAP
-        effort = Effort(gap, options.seed, scip_alone=options.method == v1.SolveMethod.SOLVE_METHOD_SCIP)
-        if kind == "evaluate":
-            result = v1.Result(
-                evaluation=evaluate(Instance(scenario), scheme, replace(effort, least_rounds=4), deadline, context)
-            )
-        elif kind == "replan":
-            result = v1.Result(plan=_replan(task.replan, scheme, effort, deadline, context))
-        else:
-            subproblem = (
-                ProfitSubproblem(scenario, scheme, effort) if kind == "plan" else HighPointSubproblem(scenario, effort)
-            )
-            result = v1.Result(plan=_solve(subproblem, deadline, context))
-        if result.HasField("plan") and scheme.fees:
-            result.plan.scheme.CopyFrom(scheme)
+def run_task(task: v1.Task, warnings: list[v1.Finding], context: JobContext) -> v1.Result:
+    """An admitted task's result, with its scenario and warnings. Raises TaskError if there is none."""
+    result = _result(task, context)
     answer = getattr(result, str(result.WhichOneof("kind")))
-    answer.scenario.CopyFrom(scenario)
+    answer.scenario.CopyFrom(scenarios_of(task)[0])
     answer.warnings.extend(warnings)
+    if result.HasField("plan") and scheme_of(task).ByteSize():
+        result.plan.scheme.CopyFrom(scheme_of(task))
     return result
+
+
+def _result(task: v1.Task, context: JobContext) -> v1.Result:
+    work, scheme = getattr(task, str(task.WhichOneof("kind"))), scheme_of(task)
+    match work:
+        case v1.DesignTask():
+            settings = DesignSettings.of(work.options)
+            return v1.Result(
+                design=Designer(fee_space_of([Instance(work.scenario)], settings), settings, context).run()
+            )
+        case v1.DesignSeasonTask():
+            settings = DesignSettings.of(work.options, SEASON_SWARM)
+            space = fee_space_of(days_of(work), settings)
+            return v1.Result(season=SeasonDesigner(space, settings, context, is_simulated=work.HasField("vary")).run())
+        case v1.SweepTask():
+            return v1.Result(sweep=run_sweep(work, context))
+
+    options: v1.SolveOptions = work.options
+    deadline = Deadline.after(options.time_limit_seconds or DEFAULT_SECONDS, context.is_cancelled)
+    gap = options.gap if options.HasField("gap") else DEFAULT_GAP
+    effort = Effort(gap, options.seed, scip_alone=options.method == v1.SolveMethod.SOLVE_METHOD_SCIP)
+    match work:
+        case v1.EvaluateSeasonTask():
+            seconds, effort = options.time_limit_seconds or STUDY_SECONDS, replace(effort, most_rounds=3, most_mips=1)
+            return v1.Result(season=evaluate_season(work, effort, seconds, context))
+        case v1.EvaluateTask():
+            effort = replace(effort, least_rounds=4)
+            return v1.Result(evaluation=evaluate(Instance(work.scenario), scheme, effort, deadline, context))
+        case v1.ReplanTask():
+            return v1.Result(plan=_replan(work, scheme, effort, deadline, context))
+        case v1.HighPointTask():
+            return v1.Result(plan=_solve(HighPointSubproblem(work.scenario, effort), deadline, context))
+    return v1.Result(plan=_solve(ProfitSubproblem(work.scenario, scheme, effort), deadline, context))
 
 
 def _solve(subproblem: Subproblem[Solved], deadline: Deadline, context: JobContext) -> v1.Plan:
@@ -62,13 +76,10 @@ def _solve(subproblem: Subproblem[Solved], deadline: Deadline, context: JobConte
 
 
 def _replan(task: v1.ReplanTask, scheme: v1.Scheme, effort: Effort, deadline: Deadline, context: JobContext) -> v1.Plan:
-    old_plan, revision = driven_plan(task)[0], revision_of(task)
+    replan = read_replan(task)
     # An old plan that still meets the gap is kept as it is.
-    plan = _solve(
-        ReplanSubproblem(task.scenario, scheme, replace(effort, least_rounds=0), old_plan, revision), deadline, context
-    )
-    plan.revision.CopyFrom(revision)
-    changed = changed_trucks(old_plan, plan)
-    unsent = {truck.id for truck in task.plan.trucks} - {truck.id for truck in (*old_plan.trucks, *plan.trucks)}
+    plan = _solve(ReplanSubproblem(task.scenario, scheme, replace(effort, least_rounds=0), replan), deadline, context)
+    changed = changed_trucks(v1.Plan(trucks=[truck for truck in replan.trucks if truck.stops]), plan)
+    unsent = {truck.id for truck in task.plan.trucks} - {*changed, *(truck.id for truck in plan.trucks)}
     plan.revision.changed_truck_ids.extend([*changed, *sorted(unsent)])
     return plan

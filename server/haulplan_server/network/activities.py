@@ -4,18 +4,16 @@ import math
 from enum import Enum
 from typing import NamedTuple
 
-import numpy as np
-
-from haulplan_server.arrays import Flags
 from haulplan_server.instance.instance import (
     BACKFILL,
+    CHARGING,
     PROCESSING,
     PRODUCTION,
     UNTYPED,
     Instance,
-    accepts,
     listed_tonnes,
 )
+from haulplan_server.replanning.history import Commitment
 
 
 class Duty(Enum):
@@ -40,13 +38,17 @@ class Quota(NamedTuple):
 
 
 class Activity(NamedTuple):
-    """A site together with what a truck does there. Stations of one site share its bays."""
+    """A site together with what a truck does there. A site's activities share its bays.
+
+    One with a `holder` is that truck's alone: a re-plan has found it there, and it may still charge or rest.
+    """
 
     site: int
     waste: str
     tips: bool
     loads: bool
     quotas: tuple[int, ...]
+    holder: Commitment | None = None
 
 
 def activities_and_quotas(instance: Instance) -> tuple[list[Activity], list[Quota]]:
@@ -58,7 +60,7 @@ def activities_and_quotas(instance: Instance) -> tuple[list[Activity], list[Quot
         if most == math.inf:
             return ()
         unpaid = instance.rules.pay_listed_tonnes_only and instance.sites[site].kind == PRODUCTION
-        excess_price = instance.scenario.prices.haulage_per_tonne * unpaid
+        excess_price = instance.haulage_price(instance.sites[site]) * unpaid
         least = listed * instance.must_serve_all
         quotas.append(
             Quota(duty, site, waste, listed, least, most, instance.rules.unserved_penalty_per_tonne, excess_price)
@@ -81,18 +83,6 @@ def activities_and_quotas(instance: Instance) -> tuple[list[Activity], list[Quot
                 for loads in (False, True)
                 if (has_room if tips else has_stock) and (has_stock or not loads)
             ]
+        elif site.kind == CHARGING:
+            activities.append(Activity(i, UNTYPED, tips=False, loads=False, quotas=()))
     return activities, quotas
-
-
-def successors(instance: Instance, origin: Activity, activities: list[Activity]) -> Flags:
-    """Which activities a truck may drive to next."""
-    kind = instance.sites[origin.site].kind
-    return np.array(
-        [
-            origin.loads == to.tips
-            and instance.sites[to.site].kind != kind
-            and accepts(instance.sites[to.site], origin.waste)
-            for to in activities
-        ],
-        dtype=bool,
-    )

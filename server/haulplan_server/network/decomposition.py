@@ -1,4 +1,4 @@
-"""Turns a flow into trucks' days, and back."""
+"""Turns a flow into trucks' days."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
@@ -8,133 +8,95 @@ import numpy as np
 
 from haulplan import v1
 from haulplan_server.arrays import Ints
-from haulplan_server.network.graph import NONE, Network
-from haulplan_server.replanning.history import Commitment
-
-Route = list[int]
-
-
-def routes_of(network: Network, trucks: Iterable[v1.Truck]) -> dict[str, Route]:
-    """By truck id, the arcs of each audited truck's remaining day, where the network still has them all."""
-    commodities = {commodity.fleet.id: c for c, commodity in enumerate(network.commodities) if not commodity.withdrawn}
-    committed = {commitment.truck.id: commitment for commitment in network.history.commitments}
-    entries: dict[str, list[int]] = defaultdict(list)
-    for arc in range(network.first_arc[len(network.commodities)]) if network.resuming else ():
-        if commitment := _resumed(network, arc):
-            entries[commitment.truck.id].append(arc)
-
-    routes = {}
-    for truck in trucks:
-        if truck.id in committed:
-            done = len(committed[truck.id].truck.stops)
-            route = _follow(network, entries[truck.id], truck, done)
-        elif truck.fleet_id in commodities and truck.id not in network.history.withdrawn_ids:
-            route = _follow(network, _leaving(network, commodities[truck.fleet_id], truck, 0), truck, 0)
-        else:
-            continue
-        if route:
-            routes[truck.id] = route
-    return routes
-
-
-def _leaving(network: Network, node: int, truck: v1.Truck, stop: int) -> list[int]:
-    """The arcs out of a node that could be part of the truck's way to a stop, or home after the last."""
-    arcs = np.arange(network.first_arc[node], network.first_arc[node + 1])
-    heads, starts = network.arcs.head[arcs], network.arcs.start[arcs]
-    if stop == len(truck.stops):
-        start, on_course = truck.home_drive_start_interval, heads < len(network.commodities)
-    else:
-        site = network.instance.site_index.get(truck.stops[stop].site_id, len(network.instance.sites))
-        start, on_course = truck.stops[stop].drive_start_interval, network.node_sites[heads] == site
-    stays = (starts == NONE) & (node >= len(network.commodities))
-    return [int(arc) for arc in arcs[stays | (on_course & (starts == start))]]
-
-
-def _follow(network: Network, arcs: list[int], truck: v1.Truck, stop: int) -> Route:
-    """A depth-first search for the rest of a truck's day. Empty if there is none."""
-    pending = [(arc, stop, 0) for arc in arcs]
-    route: Route = []
-    while pending:
-        arc, stop, depth = pending.pop()
-        route[depth:] = [arc]
-        node = network.arcs.head[arc]
-        if node < len(network.commodities):
-            return route
-        if stop < len(truck.stops):
-            due, interval = truck.stops[stop], network.nodes.interval[node]
-            if interval > due.arrival_interval:
-                continue
-            if network.nodes.slot[node] != NONE:
-                activity = network.activities[network.nodes.activity[node]]
-                if interval < due.arrival_interval or (not activity.tips and activity.waste != due.waste_type):
-                    continue
-                stop += 1
-        elif network.nodes.slot[node] != NONE:
-            continue
-        pending += [(onward, stop, depth + 1) for onward in _leaving(network, node, truck, stop)]
-    return []
+from haulplan_server.instance.time_windows import break_window
+from haulplan_server.network.graph import BREAK, Network, Spot
+from haulplan_server.network.tracing import Route, resumed_by, routes_of
 
 
 def trucks_of(network: Network, flow: Ints, old_trucks: Iterable[v1.Truck] = ()) -> list[v1.Truck]:
-    """The whole day's trucks. Old trucks keep their ids, and their routes as far as the flow has them."""
-    old_trucks = list(old_trucks)
-    history = network.history
-    left = Counter(flow.tolist())
-    old_routes = routes_of(network, old_trucks)
-    kept = {}
-    for truck_id, route in old_routes.items():
-        if all(left[arc] > 0 for arc in route):
-            left.subtract(route)
-            kept[truck_id] = route
+    """The whole day's trucks. Old trucks keep their ids, and their routes as far as the flow has them.
 
-    trucks = [commitment.truck for commitment in history.commitments if commitment.homeward]
-    trucks += [_truck(network, truck_id, route) for truck_id, route in kept.items()]
-    taken = {*kept, *history.withdrawn_ids, *(commitment.truck.id for commitment in history.commitments)}
-    ids = {fleet.id: _free_ids(fleet.id, old_trucks, taken) for fleet in network.instance.fleets}
-    for route in _split(network, left):
-        commitment = _resumed(network, route[0])
-        fleet_id = network.commodities[network.arcs.tail[route[0]]].fleet.id
-        trucks.append(_truck(network, commitment.truck.id if commitment else next(ids[fleet_id]), route))
+    Where range binds, trucks cannot swap the rests of their days, so the flow must list its arcs tour by tour.
+    """
+    old_trucks = [truck for truck in old_trucks if truck.stops]
+    old_routes, kept = routes_of(network, old_trucks), {}
+    if np.isfinite(network.ranges).any():
+        routes = tours_in(network, flow)
+        for truck_id, route in old_routes.items():
+            if route in routes:
+                kept[truck_id] = routes.pop(routes.index(route))
+    else:
+        left = Counter(flow.tolist())
+        for truck_id, route in old_routes.items():
+            if all(left[arc] > 0 for arc in route):
+                left.subtract(route)
+                kept[truck_id] = route
+        routes = split_into_tours(network, left.elements())
+
+    taken = {*kept, *(truck.id for truck in network.history.spoken_for)}
+    taken.update(network.history.revision.out_of_service_truck_ids if network.history.revision else ())
+    ids = {fleet.id: _free_ids(network, fleet, old_trucks, taken) for fleet in network.instance.fleets}
+    trucks = [*network.history.finished, *(_truck(network, route, iter([name])) for name, route in kept.items())]
+    for route in routes:
+        trucks.append(_truck(network, route, ids[network.commodities[network.arcs.tail[route[0]]].fleet.id]))
     order = {truck.id: place for place, truck in enumerate(old_trucks)}
-    return sorted(trucks, key=lambda truck: order.get(truck.id, len(order)))
+    return sorted((truck for truck in trucks if truck.stops), key=lambda truck: order.get(truck.id, len(order)))
 
 
-def _split(network: Network, left: Counter[int]) -> Iterator[Route]:
+def tours_in(network: Network, flow: Ints) -> list[Route]:
+    """The tours of a flow that lists its arcs tour by tour."""
+    ends = np.flatnonzero(network.arcs.head[flow] < len(network.commodities)) + 1
+    return [tour.tolist() for tour in np.split(flow, ends)[:-1]]
+
+
+def split_into_tours(network: Network, arcs: Iterable[int]) -> list[Route]:
+    """Any flow as tours. At each node, the first truck to be followed takes the earliest drive."""
     leaving: dict[int, list[int]] = defaultdict(list)
-    for arc in sorted(left.elements(), key=lambda arc: (network.arcs.start[arc], arc), reverse=True):
+    for arc in sorted(arcs, key=lambda arc: (network.arcs.start[arc], arc), reverse=True):
         leaving[int(network.arcs.tail[arc])].append(arc)
+    routes = []
     for depot in range(len(network.commodities)):
         while leaving[depot]:
-            route = [leaving[depot].pop()]
-            while (node := int(network.arcs.head[route[-1]])) != depot:
-                route.append(leaving[node].pop())
-            yield route
+            routes.append([leaving[depot].pop()])
+            while (node := int(network.arcs.head[routes[-1][-1]])) != depot:
+                routes[-1].append(leaving[node].pop())
+    return routes
 
 
-def _free_ids(fleet_id: str, old_trucks: list[v1.Truck], taken: set[str]) -> Iterator[str]:
-    old_ids = {truck.id for truck in old_trucks}
-    yield from (truck.id for truck in old_trucks if truck.fleet_id == fleet_id and truck.id not in taken)
-    yield from (name for n in count(1) if (name := f"{fleet_id}-{n}") not in taken and name not in old_ids)
+def _free_ids(network: Network, fleet: v1.Fleet, old_trucks: list[v1.Truck], taken: set[str]) -> Iterator[str]:
+    """The old plan's names first, then the fleet's own, then numbers."""
+    old_ids = [truck.id for truck in old_trucks if truck.fleet_id == fleet.id]
+    yield from (name for name in old_ids if name not in taken and (not fleet.truck_ids or name in fleet.truck_ids))
+    used = taken | {truck.id for truck in old_trucks}
+    yield from (name for name in fleet.truck_ids if name not in used)
+    used.update(name for each in network.instance.fleets for name in each.truck_ids)
+    yield from (name for n in count(1) if (name := f"{fleet.id}-{n}") not in used)
 
 
-def _resumed(network: Network, first_arc: int) -> Commitment | None:
-    return network.resuming.get(int(network.nodes.quotas[network.arcs.head[first_arc], 0]))
-
-
-def _truck(network: Network, truck_id: str, route: Route) -> v1.Truck:
-    commitment = _resumed(network, route[0])
-    fleet_id = network.commodities[network.arcs.tail[route[0]]].fleet.id
-    truck = v1.Truck(id=truck_id, fleet_id=fleet_id, stops=commitment.truck.stops if commitment else ())
-    start = NONE
+def _truck(network: Network, route: Route, ids: Iterator[str]) -> v1.Truck:
+    nodes, fleet = network.nodes, network.commodities[network.arcs.tail[route[0]]].fleet
+    truck, window = v1.Truck(fleet_id=fleet.id), break_window(network.instance.scenario.horizon, fleet)
+    if resumed := resumed_by(network, route[0]):
+        truck.CopyFrom(resumed.truck)
+    else:
+        truck.id = next(ids)
     for arc in route:
-        node, start = network.arcs.head[arc], max(start, int(network.arcs.start[arc]))
-        if network.nodes.slot[node] != NONE:
-            activity = network.activities[network.nodes.activity[node]]
+        node, start = network.arcs.head[arc], int(network.arcs.start[arc])
+        interval, is_charging = int(nodes.interval[node]), nodes.spot[node] == Spot.CHARGER
+        if start >= 0:
+            truck.home_drive_start_interval = start
+        if nodes.spot[node] == Spot.BAY:
+            activity = network.activities[nodes.activity[node]]
             truck.stops.add(
                 site_id=network.instance.sites[activity.site].id,
-                arrival_interval=int(network.nodes.interval[node]),
+                arrival_interval=interval,
                 waste_type=activity.waste,
-                drive_start_interval=start,
+                drive_start_interval=truck.home_drive_start_interval,
             )
-    truck.home_drive_start_interval = start
+        elif is_charging or start == BREAK:
+            stop, length = truck.stops[-1], window.length if window and start == BREAK else 0
+            if stop.HasField("waypoint") and not (stop.charge_intervals or stop.break_intervals):
+                stop.arrival_interval = interval if is_charging else interval - length
+            stop.charge_intervals += int(is_charging)
+            stop.break_intervals += length
     return truck

@@ -1,6 +1,10 @@
-"""The sparse time-space network (G in the paper). Every rule of the day is an arc, a bay or a quota in it."""
+"""The sparse time-space network (G in the paper).
+
+Every rule of the day but range is an arc, a slot or a quota in it.
+"""
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,11 +12,27 @@ import numpy as np
 
 from haulplan import v1
 from haulplan_server.arrays import Floats, Ints
-from haulplan_server.instance.instance import Instance
+from haulplan_server.instance.instance import DEPOT, Instance
+from haulplan_server.instance.tariff import Tariff
 from haulplan_server.network.activities import Activity, Quota
-from haulplan_server.replanning.history import Commitment, History
+from haulplan_server.replanning.history import Commitment, History, Standby
 
 NONE = -1
+# In place of an arc's start: the driver's break begins on this arc.
+BREAK = -2
+
+
+class Spot(IntEnum):
+    """Where a truck is at a site. Within one interval it can pass only from an earlier spot to a later one."""
+
+    YARD = 0
+    """Done, and about to drive off."""
+    QUEUE = 1
+    BAY = 2
+    """A stop begins. At a charging station it takes no time."""
+    SERVICE = 3
+    """Still in the bay, at a site where a stop takes several intervals."""
+    CHARGER = 4
 
 
 class Commodity(NamedTuple):
@@ -26,19 +46,21 @@ class Commodity(NamedTuple):
 class Nodes(NamedTuple):
     """Node c is commodity c's depot. Every arc leads to a later node or back to the depot.
 
-    A node with a `slot` (site x intervals + interval) is a stop and takes a bay there. The others are depots,
-    waiting places, and the points from which trucks resume after a re-plan. `quotas` has two columns.
+    A visit takes the node's `slot`, if it has one, and counts towards up to two `quotas`. Depots, and the points
+    from which trucks resume after a re-plan, have no `spot` and no `activity`.
     """
 
     commodity: Ints
+    site: Ints
     activity: Ints
+    spot: Ints
     interval: Ints
     slot: Ints
     quotas: Ints
 
 
 class Arcs(NamedTuple):
-    """Sorted by tail. `start` is the interval in which a drive starts, and `fee` its place in the fee vector."""
+    """Sorted by tail. `start` is the interval in which a drive starts, and `fee` its place in the tariff."""
 
     tail: Ints
     head: Ints
@@ -50,17 +72,21 @@ class Arcs(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A day as a multi-commodity flow problem with shared slots and quotas, and no objective yet."""
+    """A day as a multi-commodity flow problem with shared slots and quotas, and no objective yet.
+
+    `slots` has the trucks that each takes: by site and interval the bays, and then, if there are any, the chargers.
+    """
 
     instance: Instance
+    tariff: Tariff
     history: History
     commodities: list[Commodity]
     activities: list[Activity]
     quotas: list[Quota]
     nodes: Nodes
     arcs: Arcs
-    bays: Ints
-    resuming: dict[int, Commitment]  # By quota.
+    slots: Ints
+    resuming: dict[int, Commitment | Standby]  # By quota.
 
     @cached_property
     def first_arc(self) -> Ints:
@@ -68,14 +94,20 @@ class Network:
         return np.searchsorted(self.arcs.tail, np.arange(len(self.nodes.commodity) + 1)).astype(np.int32)
 
     @cached_property
-    def node_sites(self) -> Ints:
-        """By node, the index of its site, or NONE."""
-        return np.array([*(activity.site for activity in self.activities), NONE], dtype=np.int32)[self.nodes.activity]
-
-    @cached_property
     def trucks(self) -> Ints:
         """By commodity, the trucks available."""
         return np.array([commodity.trucks for commodity in self.commodities], dtype=np.int32)
+
+    @cached_property
+    def ranges(self) -> Floats:
+        """By commodity, the kilometres on a full charge; infinite where range does not bind."""
+        return np.array([self.instance.range_km(commodity.fleet) for commodity in self.commodities])
+
+    @cached_property
+    def longest_tour(self) -> int:
+        """No tour has more arcs."""
+        per_interval = 3 + bool((self.nodes.spot == Spot.CHARGER).any())
+        return per_interval * self.instance.intervals + 4
 
     @cached_property
     def payloads(self) -> Floats:
@@ -90,18 +122,59 @@ class Network:
         return np.where(self.nodes.quotas == NONE, NONE, counters).astype(np.int32)
 
     @cached_property
-    def fee_tonnes(self) -> Floats:
-        """Tonnes in a load that pays each fee."""
-        payloads = {fleet.id: fleet.payload_tonnes for fleet in self.instance.fleets}
-        return np.array([payloads[key.fleet_id] for key in self.instance.fee_keys], dtype=float)
+    def range_used(self) -> Floats:
+        """By arc, the kilometres of range that it takes; a charger gives some back."""
+        nodes, instance = self.nodes, self.instance
+        rates = np.array([site.charge_km_per_hour for site in instance.sites]) * instance.hours_per_interval
+        gained = np.where(nodes.spot == Spot.CHARGER, rates[nodes.site], 0)
+        for node in np.flatnonzero((nodes.spot == NONE) & (nodes.quotas[:, 0] != NONE)):
+            full = self.ranges[nodes.commodity[node]]
+            gained[node] = min(self.resuming[nodes.quotas[node, 0]].range_left_km - full, 0) if full < np.inf else 0
+        used = self._km(slice(None)) - gained[self.arcs.head]
+        return np.where(np.isfinite(self.ranges)[nodes.commodity[self.arcs.tail]], used, 0)
 
-    def carrier_costs(self, fees: Floats) -> Floats:
-        """By arc, what a truck on it costs the carrier under these fees."""
-        per_load: Floats = np.append(fees * self.fee_tonnes, 0)
-        return self.arcs.cost + per_load[self.arcs.fee]
+    def carrier_costs(self, rates: Floats) -> Floats:
+        """By arc, what a truck on it costs the carrier under a tariff's rates."""
+        return self.arcs.cost + self.payments(rates)
+
+    def payments(self, rates: Floats) -> Floats:
+        """By arc, what a truck on it pays the city."""
+        tariff = self.tariff
+        paid: Floats = np.append(rates[tariff.fees] * self._fee_tonnes, 0)[self.arcs.fee]
+        if rates[tariff.per_km].any() or rates[tariff.per_truck].any():
+            fleet, km, is_departure = self._charged(slice(None))
+            paid += rates[tariff.per_km][fleet] * km + rates[tariff.per_truck][fleet] * is_departure
+        return paid
+
+    def amounts(self, arcs: Ints, trucks: Floats) -> Floats:
+        """The tonnes, kilometres and trucks that pay each rate, with so many trucks on each of these arcs."""
+        fee, fleets = self.arcs.fee[arcs], len(self.instance.fleets)
+        loads = np.bincount(fee[fee != NONE], trucks[fee != NONE], minlength=len(self._fee_tonnes))
+        fleet, km, is_departure = self._charged(arcs)
+        by_fleet = (np.bincount(fleet, trucks * amount, minlength=fleets) for amount in (km, is_departure))
+        return np.concatenate([loads * self._fee_tonnes, *by_fleet])
 
     def load_counts(self, flow: Ints) -> Ints:
         """Loads by quota and payload. A flow lists each arc once for every truck on it."""
         counters = self.counters[self.arcs.head[flow]]
         counts = np.bincount(counters[counters != NONE], minlength=len(self.quotas) * len(self.payloads))
         return counts.reshape(-1, len(self.payloads)).astype(np.int32)
+
+    @cached_property
+    def _fee_tonnes(self) -> Floats:
+        payloads = {fleet.id: fleet.payload_tonnes for fleet in self.instance.fleets}
+        return np.array([payloads[key.fleet_id] for key in self.tariff.fee_keys], dtype=float)
+
+    def _km(self, arcs: Ints | slice) -> Floats:
+        origin, destination = self.nodes.site[self.arcs.tail[arcs]], self.nodes.site[self.arcs.head[arcs]]
+        return np.where(self.arcs.start[arcs] >= 0, self.instance.km[origin, destination], 0)
+
+    def _charged(self, arcs: Ints | slice) -> tuple[Ints, Floats, Floats]:
+        """For some arcs: the fleet's index, the kilometres that a charge applies to, and 1 where a truck sets out."""
+        instance, tails = self.instance, self.arcs.tail[arcs]
+        fleet_index = {fleet.id: f for f, fleet in enumerate(instance.fleets)}
+        fleets = np.array([fleet_index[commodity.fleet.id] for commodity in self.commodities], dtype=np.int32)
+        is_depot = instance.kinds[self.nodes.site] == DEPOT
+        is_free = (is_depot[tails] | is_depot[self.arcs.head[arcs]]) & instance.rules.ignore_depot_legs
+        sets_out = is_depot[tails] & (self.arcs.start[arcs] >= 0)
+        return fleets[self.nodes.commodity[tails]], self._km(arcs) * ~is_free, sets_out.astype(float)

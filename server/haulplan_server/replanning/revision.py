@@ -1,92 +1,186 @@
-"""Reads the plan that a re-plan starts from, and says afterwards what changed."""
+"""Reads what a re-plan is asked for, and says afterwards what changed."""
 
 from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
 
 from haulplan import v1
 from haulplan_server.audit import audit
-from haulplan_server.errors import error, path
-from haulplan_server.instance import time_windows
-from haulplan_server.instance.instance import DEPOT, PRODUCTION, Instance
-from haulplan_server.instance.validation.fields import of_scenario
+from haulplan_server.errors import error, invalid, path
+from haulplan_server.instance.instance import DEPOT, Instance
+from haulplan_server.instance.time_windows import DAY_MINUTES, is_clock_time, minutes_after, whole_intervals
+from haulplan_server.instance.validation import fields
+from haulplan_server.instance.validation.ranges import out_of_range
+
+Findings = Iterator[v1.Finding]
 
 
-def revision_of(task: v1.ReplanTask) -> v1.Revision:
-    """When the re-plan takes over, and which trucks are out."""
-    horizon = task.scenario.horizon
-    return v1.Revision(
+class Replan(NamedTuple):
+    """A re-plan's request. The trucks have been through the audit; one that is named but was not sent has no stops."""
+
+    trucks: list[v1.Truck]
+    revision: v1.Revision
+    reports: dict[str, v1.TruckReport]
+
+
+def read_replan(task: v1.ReplanTask) -> Replan:
+    """The request in a task whose scenario is valid. Raises TaskError if it cannot be read."""
+    if faults := list(_request_faults(task)):
+        raise invalid(faults)
+    horizon, earlier = task.scenario.horizon, task.plan.revision
+    revision = v1.Revision(
         at=task.at,
-        first_free_interval=time_windows.first_interval_from(
-            horizon, time_windows.minutes_after(horizon.start, task.at)
-        ),
-        out_of_service_truck_ids=sorted({*task.out_of_service_truck_ids, *task.plan.revision.out_of_service_truck_ids}),
+        first_free_interval=max(0, whole_intervals(horizon, _minutes_in(horizon, task.at))),
+        out_of_service_truck_ids=sorted({*task.out_of_service_truck_ids, *earlier.out_of_service_truck_ids}),
+        grounded_trucks=earlier.grounded_trucks,
     )
+    trucks, faults = _driven_trucks(task, revision.first_free_interval)
+    if revision.first_free_interval < earlier.first_free_interval:
+        faults.append(error("at", f"Is before {earlier.at}, when the plan was last revised."))
+    if faults:
+        raise invalid(faults)
+
+    gone = {t.id for t in trucks if t.stops[0].drive_start_interval < revision.first_free_interval}
+    reports = {report.truck_id: report for report in earlier.depot_reports if report.truck_id not in gone}
+    reports |= {report.truck_id: report for report in task.truck_reports}
+    fleet_of = _fleets_by_truck(task)
+    unsent = {*reports, *revision.out_of_service_truck_ids} - {truck.id for truck in trucks}
+    trucks += [v1.Truck(id=name, fleet_id=fleet_of[name]) for name in sorted(unsent) if name in fleet_of]
+    return Replan(trucks, revision, reports)
 
 
-def driven_plan(task: v1.ReplanTask) -> tuple[v1.Plan, list[v1.Finding]]:
-    """The old plan with the start of every drive stated, and what keeps its past from being read."""
-    first_free = revision_of(task).first_free_interval
+def free_interval(horizon: v1.Horizon, report: v1.TruckReport, first_free: int) -> int:
+    """The interval from which a reported truck can go on."""
+    stated = whole_intervals(horizon, _minutes_in(horizon, report.free_at)) if report.free_at else 0
+    return max(stated, first_free)
+
+
+def changed_trucks(old: v1.Plan, new: v1.Plan) -> list[str]:
+    """The ids of the trucks whose stops differ."""
+
+    def days(plan: v1.Plan) -> dict[str, list[tuple[str, int, int, int]]]:
+        return {
+            truck.id: [(s.site_id, s.arrival_interval, s.charge_intervals, s.break_intervals) for s in truck.stops]
+            for truck in plan.trucks
+        }
+
+    def loads(plan: v1.Plan) -> dict[str, list[str]]:
+        return {truck.id: [stop.waste_type for stop in truck.stops] for truck in plan.trucks}
+
+    before, after, loads_before, loads_after = days(old), days(new), loads(old), loads(new)
+    return [
+        name
+        for name in before | after
+        if before.get(name) != after.get(name) or loads_before[name] != loads_after[name]
+    ]
+
+
+def _minutes_in(horizon: v1.Horizon, time: str) -> int:
+    """Minutes from the horizon's start. A time outside it counts from whichever end is nearer."""
+    minutes, length = minutes_after(horizon.start, time), horizon.interval_count * horizon.interval_minutes
+    return minutes - DAY_MINUTES if DAY_MINUTES - minutes < minutes - length else minutes
+
+
+def _fleets_by_truck(task: v1.ReplanTask) -> dict[str, str]:
+    """Every truck that a request may name: a fleet's own names, or else its id and a number; and those in the plan."""
+    names: dict[str, str] = {}
+    for fleet in task.scenario.fleets:
+        numbered = (f"{fleet.id}-{n + 1}" for n in range(fleet.truck_count - len(fleet.truck_ids)))
+        names |= dict.fromkeys([*numbered, *fleet.truck_ids], fleet.id)
+    return names | {truck.id: truck.fleet_id for truck in (*task.plan.revision.grounded_trucks, *task.plan.trucks)}
+
+
+def _request_faults(task: v1.ReplanTask) -> Findings:
+    horizon, old_horizon = task.scenario.horizon, task.plan.scenario.horizon
+    if not task.HasField("plan"):
+        yield error("plan", "Is required.")
+    if not is_clock_time(task.at):
+        yield from fields.clock_time("at", task.at)
+    elif _minutes_in(horizon, task.at) > horizon.interval_count * horizon.interval_minutes:
+        yield error("at", f"{task.at} lies outside the horizon, after its end. Nothing is left to plan.")
+    is_shifted = is_clock_time(old_horizon.start or "00:00") and minutes_after(horizon.start, old_horizon.start)
+    if task.plan.HasField("scenario") and (is_shifted or old_horizon.interval_minutes != horizon.interval_minutes):
+        yield error("horizon", "Must have the start and the interval_minutes that the plan was made with.")
+
+    fleet_of = _fleets_by_truck(task)
+    for name in set(task.out_of_service_truck_ids) - set(task.plan.revision.out_of_service_truck_ids):
+        yield from fields.reference("out_of_service_truck_ids", name, fleet_of, "truck called")
+    counts = Counter(report.truck_id for report in task.truck_reports)
+    for report in (*task.truck_reports, *task.plan.revision.depot_reports):
+        field = path("truck_reports", report.truck_id)
+        if counts[report.truck_id] > 1:
+            yield error(field, "The truck has more than one report.")
+        if counts[report.truck_id]:
+            yield from fields.reference(f"{field}.truck_id", report.truck_id, fleet_of, "truck called")
+        yield from _report_faults(field, report, fleet_of.get(report.truck_id, ""), Instance(task.scenario))
+
+
+def _report_faults(field: str, report: v1.TruckReport, fleet_id: str, instance: Instance) -> Findings:
+    yield from out_of_range(report, field)
+    if report.free_at:
+        yield from fields.clock_time(f"{field}.free_at", report.free_at)
+    fleet = next((fleet for fleet in instance.fleets if fleet.id == fleet_id), None)
+    if fleet is None:
+        yield from [error(field, f'The scenario has no fleet "{fleet_id}".')] if report.site_id and fleet_id else ()
+        return
+    if report.HasField("range_left_km") and report.range_left_km > fleet.range_km:
+        limit = f"of {fleet.range_km:g} km" if fleet.HasField("range_km") else "which is not stated"
+        yield error(f"{field}.range_left_km", f"Is more than its fleet's range_km, {limit}.")
+    if report.site_id not in ("", *instance.site_index):
+        yield from fields.reference(f"{field}.site_id", report.site_id, instance.site_index, "site")
+        return
+    site = instance.site_index.get(report.site_id)
+    if site is not None and instance.kinds[site] == DEPOT and (site != instance.depot_of(fleet) or report.loaded):
+        message = "Only an empty truck at its own depot can be reported there. Name the site that it is making for."
+        yield error(f"{field}.site_id", message)
+
+
+def _driven_trucks(task: v1.ReplanTask, first_free: int) -> tuple[list[v1.Truck], list[v1.Finding]]:
+    """The old plan's trucks with the start of every drive stated, and what keeps their past from being read."""
     # Drives started as the old scenario had them, if the plan still carries it.
-    has_own = task.plan.HasField("scenario") and not any(of_scenario(task.plan.scenario))
+    has_own = task.plan.HasField("scenario") and not any(fields.of_scenario(task.plan.scenario))
     scenario = task.plan.scenario if has_own else task.scenario
     known = {site.id for site in scenario.sites}
     given = [_without_unknown_future(truck, known, first_free) for truck in task.plan.trucks]
     checked = audit(scenario, v1.Plan(trucks=[truck for truck in given if truck.stops]), v1.Scheme())
-    plan, instance = v1.Plan(trucks=checked.plan.trucks), Instance(task.scenario)
+    trucks, instance = list(checked.plan.trucks), Instance(task.scenario)
 
     faults = [
         error(path("plan.trucks", name), "Every truck needs an id of its own.")
         for name, count in Counter(truck.id for truck in given).items()
         if count > 1 or not name
     ]
-    legible = {truck.id for truck in plan.trucks}
+    legible = {truck.id for truck in trucks}
     for truck in given:
         if truck.stops and truck.id not in legible:
             field = path("trucks", truck.id)
             faults += [error(f"plan.{f.field}", f.message) for f in checked.faults if f.field.startswith(field)]
-    for truck in plan.trucks:
+    for truck in trucks:
         if message := _unreadable_past(instance, truck, first_free):
             faults.append(error(path("plan.trucks", truck.id), message))
-    if first_free < task.plan.revision.first_free_interval:
-        faults.append(error("at", f"Is before {task.plan.revision.at}, when the plan was last revised."))
-    return plan, faults
+    return trucks, faults
 
 
 def _without_unknown_future(truck: v1.Truck, known: set[str], first_free: int) -> v1.Truck:
     """A site may have left the scenario before the truck set off for it."""
     for n, stop in enumerate(truck.stops):
-        sets_off = stop.drive_start_interval or (
-            truck.stops[n - 1].arrival_interval + 1 if n else stop.arrival_interval
-        )
+        implied = truck.stops[n - 1].arrival_interval + 1 if n else stop.arrival_interval
+        sets_off = stop.drive_start_interval or implied
         if stop.site_id not in known and sets_off >= first_free:
-            return v1.Truck(
-                id=truck.id, fleet_id=truck.fleet_id, stops=truck.stops[:n], home_drive_start_interval=sets_off
-            )
+            stops = truck.stops[:n]
+            return v1.Truck(id=truck.id, fleet_id=truck.fleet_id, stops=stops, home_drive_start_interval=sets_off)
     return truck
 
 
 def _unreadable_past(instance: Instance, truck: v1.Truck, first_free: int) -> str | None:
-    stops = [stop for stop in truck.stops if stop.drive_start_interval < first_free]
+    stops = [stop for stop in truck.stops if stop.drive_start_interval < first_free or stop.HasField("waypoint")]
     if stops and all(fleet.id != truck.fleet_id for fleet in instance.fleets):
         return f'Has already left, so keep fleet "{truck.fleet_id}" in the scenario.'
-    kinds = [DEPOT]
     for stop in stops:
         if stop.site_id not in instance.site_index:
             return f'Has set off for "{stop.site_id}", so keep that site in the scenario. Close it with opening_hours.'
-        if stop.arrival_interval >= instance.intervals:
-            return f"Is due at {stop.site_id} after the new horizon's end."
-        kinds.append(instance.sites[instance.site_index[stop.site_id]].kind)
-        if kinds[-1] in (DEPOT, kinds[-2]):
-            return f"Its stop at {stop.site_id} cannot follow the one before it."
-    if kinds[-1] == PRODUCTION and truck.home_drive_start_interval < first_free:
-        return "Drives home with a load aboard."
+        if instance.kinds[instance.site_index[stop.site_id]] == DEPOT:
+            return f"Has a stop at {stop.site_id}, which is now a depot."
+        if instance.intervals <= stop.arrival_interval < first_free and not stop.HasField("waypoint"):
+            return f"Was at {stop.site_id} after the new horizon's end."
     return None
-
-
-def changed_trucks(old: v1.Plan, new: v1.Plan) -> list[str]:
-    """The ids of the trucks whose stops differ."""
-
-    def days(plan: v1.Plan) -> dict[str, list[tuple[str, int, str]]]:
-        return {truck.id: [(s.site_id, s.arrival_interval, s.waste_type) for s in truck.stops] for truck in plan.trucks}
-
-    before, after = days(old), days(new)
-    return [truck_id for truck_id in before | after if before.get(truck_id) != after.get(truck_id)]

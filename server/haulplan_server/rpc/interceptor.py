@@ -1,6 +1,8 @@
 """Takes each gRPC call through the service's front door, and turns its refusals into statuses."""
 
 import contextlib
+import math
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextvars import ContextVar
 from typing import Any
@@ -13,6 +15,7 @@ from haulplan_server.rpc.status import Context, abort_with, clipped
 from haulplan_server.service.access import Caller, Tokens
 from haulplan_server.service.calls import Call, admitted
 from haulplan_server.service.refusals import CallError, Code
+from haulplan_server.service.schema import require_known_fields
 
 CALLER: ContextVar[Caller] = ContextVar("caller")
 OWN_SERVICE = "/haulplan."
@@ -58,8 +61,12 @@ class Interceptor(grpc.aio.ServerInterceptor):
     @contextlib.asynccontextmanager
     async def _call(self, method: str, context: Context) -> AsyncIterator[None]:
         headers = {key: str(value) for key, value in context.invocation_metadata() or ()}
+        seconds = context.time_remaining()
+        # The caller's clock ends the call a moment before ours would.
+        late_at = math.inf if seconds is None else time.monotonic() + 0.98 * seconds - 0.05
+        call = Call(method, headers, _certified_name(context), context.done, lambda: time.monotonic() >= late_at)
         try:
-            with admitted(Call(method, headers, _certified_name(context), context.done), self._tokens) as caller:
+            with admitted(call, self._tokens) as caller:
                 CALLER.set(caller)
                 yield
         except TaskError as error:
@@ -78,6 +85,8 @@ def _certified_name(context: Context) -> str | None:
 
 def _parse(handler: Any, data: bytes) -> Any:
     try:
-        return handler.request_deserializer(data)
+        request = handler.request_deserializer(data)
     except DecodeError as cause:
         raise CallError(Code.INVALID_ARGUMENT, f"The request cannot be decoded: {cause}") from cause
+    require_known_fields(request)
+    return request

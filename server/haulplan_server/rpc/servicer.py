@@ -20,6 +20,9 @@ class Servicer(HaulplanServiceServicer):
     def __init__(self, service: Service) -> None:
         self._service = service
 
+    async def DescribeServer(self, request: v1.DescribeServerRequest, context: Context) -> v1.DescribeServerResponse:
+        return self._service.describe()
+
     async def CheckScenario(self, request: v1.CheckScenarioRequest, context: Context) -> v1.CheckScenarioResponse:
         return await self._service.check_scenario(request)
 
@@ -50,6 +53,16 @@ class Servicer(HaulplanServiceServicer):
 
     def RunSweep(self, request: v1.RunSweepRequest, context: Context) -> AsyncIterator[v1.RunSweepResponse]:
         return _wrapped(v1.RunSweepResponse, self._stream(v1.Task(sweep=request.task), request.request_id, context))
+
+    def DesignSeason(self, request: v1.DesignSeasonRequest, context: Context) -> AsyncIterator[v1.DesignSeasonResponse]:
+        events = self._stream(v1.Task(design_season=request.task), request.request_id, context)
+        return _wrapped(v1.DesignSeasonResponse, events)
+
+    def EvaluateSeason(
+        self, request: v1.EvaluateSeasonRequest, context: Context
+    ) -> AsyncIterator[v1.EvaluateSeasonResponse]:
+        events = self._stream(v1.Task(evaluate_season=request.task), request.request_id, context)
+        return _wrapped(v1.EvaluateSeasonResponse, events)
 
     async def SubmitJob(self, request: v1.SubmitJobRequest, context: Context) -> v1.SubmitJobResponse:
         return v1.SubmitJobResponse(job=await self._service.submit(CALLER.get(), request.task, request.request_id))

@@ -1,6 +1,7 @@
 """Failures as gRPC statuses."""
 
 from typing import Any, NoReturn
+from urllib.parse import quote
 
 import grpc
 from google.rpc import error_details_pb2, status_pb2
@@ -10,8 +11,8 @@ from haulplan_server.service.refusals import CODES, Code
 
 Context = grpc.aio.ServicerContext[Any, Any]
 
-# Trailers past 8 KB turn the status into RESOURCE_EXHAUSTED at random. Findings travel three times, and encoded.
-FINDINGS_BYTES = 1_000
+# By default nginx turns trailers past 4 KB into a 502, and gRPC itself drops some of those past 8 KB.
+TRAILER_BYTES = 3_400
 TEXT_BYTES = 400
 
 
@@ -23,22 +24,32 @@ def clipped(text: str, size: int = TEXT_BYTES) -> str:
 
 async def abort_with(context: Context, failure: v1.Failure) -> NoReturn:
     """Ends a call with as many of a failure's findings as trailers can hold."""
-    brief, size = v1.Failure(kind=failure.kind, message=clipped(failure.message)), 0
-    for finding in failure.findings:
-        field, message = clipped(finding.field, TEXT_BYTES // 2), clipped(finding.message)
-        size += len(f"{field}{message}".encode())
-        if size > FINDINGS_BYTES:
-            brief.message += (
-                f" {len(failure.findings) - len(brief.findings)} more findings did not fit; CheckScenario lists all."
-            )
+    status = _status(failure, 0)
+    for count in range(1, len(failure.findings) + 1):
+        if _size_on_wire(longer := _status(failure, count)) > TRAILER_BYTES:
             break
-        brief.findings.add(severity=finding.severity, field=field, message=message)
+        status = longer
+    trailers = (("grpc-status-details-bin", status.SerializeToString()),)
+    await context.abort(grpc.StatusCode[Code(status.code).name], status.message, trailers)
 
-    text = clipped(" ".join([brief.message, *(f"{f.field}: {f.message}" for f in brief.findings)]), 2 * TEXT_BYTES)
-    code = CODES[failure.kind]
-    status = status_pb2.Status(code=code, message=text)
+
+def _status(failure: v1.Failure, count: int) -> Any:
+    brief = v1.Failure(kind=failure.kind, message=clipped(failure.message))
+    for finding in failure.findings[:count]:
+        brief.findings.add(
+            severity=finding.severity, field=clipped(finding.field, TEXT_BYTES // 2), message=clipped(finding.message)
+        )
+    if left_out := len(failure.findings) - count:
+        brief.message += f" {left_out} more findings did not fit; CheckScenario lists all."
+    text = clipped(" ".join([brief.message, *(f"{f.field}: {f.message}" for f in brief.findings)]))
+    status = status_pb2.Status(code=CODES[failure.kind], message=text)
     status.details.add().Pack(brief)
-    if code == Code.INVALID_ARGUMENT:
+    if status.code == Code.INVALID_ARGUMENT:
         violations = [{"field": f.field, "description": f.message} for f in brief.findings]
         status.details.add().Pack(error_details_pb2.BadRequest(field_violations=violations))
-    await context.abort(grpc.StatusCode[code.name], text, (("grpc-status-details-bin", status.SerializeToString()),))
+    return status
+
+
+def _size_on_wire(status: Any) -> int:
+    """The message travels percent-encoded, and the details in base 64."""
+    return len(quote(status.message, safe=" ")) + int(status.ByteSize()) * 4 // 3

@@ -18,17 +18,26 @@ from haulplan_server.service.refusals import CODES, CallError, Code
 log = structlog.get_logger()
 
 CALLS = Counter("haulplan_rpcs", "Calls that have ended.", ["method", "code"])
-CALL_SECONDS = Histogram("haulplan_rpc_seconds", "Time from a call's start to its end.", ["method"])
+CALL_SECONDS = Histogram(
+    "haulplan_rpc_seconds",
+    "Time from a call's start to its end.",
+    ["method"],
+    buckets=(*Histogram.DEFAULT_BUCKETS[:-1], 30, 60, 120, 300, 600, 1800, 3600),
+)
 OPEN_STREAMS = Gauge("haulplan_open_streams", "Calls that are following a job.")
 
 
 class Call(NamedTuple):
-    """A call as its protocol sees it. `is_abandoned` says whether the caller has gone."""
+    """A call as its protocol sees it.
+
+    `is_abandoned` says whether the caller has gone, and `is_late` whether its deadline has passed.
+    """
 
     method: str
     headers: Mapping[str, str]
     certified_name: str | None
     is_abandoned: Callable[[], bool]
+    is_late: Callable[[], bool] = lambda: False
 
 
 @contextlib.contextmanager
@@ -56,6 +65,7 @@ def admitted(call: Call, tokens: Tokens | None) -> Iterator[Caller]:
             raise CallError(code, "The server failed. Its log has the cause.") from fault
     finally:
         seconds = time.monotonic() - started
+        code = Code.DEADLINE_EXCEEDED if code == Code.CANCELLED and call.is_late() else code
         CALLS.labels(call.method, code.name).inc()
         CALL_SECONDS.labels(call.method).observe(seconds)
         log.info("rpc", method=call.method, code=code.name, seconds=round(seconds, 4))

@@ -9,9 +9,9 @@ from pathlib import Path
 import prometheus_client
 import structlog
 
-from haulplan_server.errors import TaskError
 from haulplan_server.execution.local import LocalExecutor
-from haulplan_server.jobs.runner import ManagedExecutor, Runner
+from haulplan_server.execution.subproblems import ManagedExecutor
+from haulplan_server.jobs.runner import Runner
 from haulplan_server.jobs.store import Store
 from haulplan_server.service.calls import StreamLimit
 from haulplan_server.service.events import EventFeed
@@ -45,6 +45,7 @@ async def running(settings: Settings, *, warm: bool) -> AsyncIterator[Service]:
         feed = EventFeed(settings.heartbeat_seconds)
         runner = Runner(store, plans, studies, settings.max_queued_jobs, feed.ring)
         service = Service(runner, feed, StreamLimit(settings.max_streams))
+        stack.enter_context(service.health.noticing_dead_threads())
         runner.resume()
         stack.push_async_callback(service.drain, 0)
         stack.callback(asyncio.create_task(_expire_jobs(store, settings.retention_days * 86_400)).cancel)
@@ -77,7 +78,9 @@ def _study_executor(settings: Settings) -> ManagedExecutor:
 
 async def _expire_jobs(store: Store, seconds: float) -> None:
     while True:
-        with contextlib.suppress(TaskError):  # A full disk; the next turn tries again.
+        try:
             if count := await asyncio.to_thread(store.expire, seconds):
                 log.info("jobs_expired", count=count)
+        except Exception as cause:  # The next turn tries again.
+            log.warning("jobs_not_expired", cause=str(cause))
         await asyncio.sleep(min(max(seconds / 10, 0.1), 600))

@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncGenerator, Awaitable, Callable
 from contextlib import aclosing
 
-from haulplan import v1
+from haulplan import __version__, v1
 from haulplan_server.audit import audit
 from haulplan_server.errors import TaskError, error, invalid, is_warning
 from haulplan_server.instance.validation import check, require_solvable
@@ -13,7 +13,9 @@ from haulplan_server.jobs.store import ENDED
 from haulplan_server.service.access import Caller
 from haulplan_server.service.calls import StreamLimit
 from haulplan_server.service.events import EventFeed
+from haulplan_server.service.health import Health
 from haulplan_server.service.refusals import CallError, Code, no_such_job
+from haulplan_server.service.schema import known_names
 
 DEFAULT_PAGE_SIZE, LARGEST_PAGE = 50, 1_000
 
@@ -27,7 +29,12 @@ class Service:
     def __init__(self, runner: Runner, feed: EventFeed, streams: StreamLimit) -> None:
         self._runner, self._store, self._feed, self._streams = runner, runner.store, feed, streams
         self.data_dir = runner.store.directory
+        self.health = Health(runner)
         self.is_draining = False
+
+    def describe(self) -> v1.DescribeServerResponse:
+        """The release, and the fields that it knows."""
+        return v1.DescribeServerResponse(version=__version__, known_names=known_names())
 
     async def check_scenario(self, request: v1.CheckScenarioRequest) -> v1.CheckScenarioResponse:
         """What is wrong or doubtful in a scenario."""
@@ -40,9 +47,11 @@ class Service:
         require_solvable(await asyncio.to_thread(check, request.scenario, scheme, whole_day=False))
         checked = await asyncio.to_thread(audit, request.scenario, request.plan, scheme)
         checked.plan.scenario.CopyFrom(request.scenario)
-        if scheme.fees:
+        if scheme.ByteSize():
             checked.plan.scheme.CopyFrom(scheme)
-        return v1.AuditPlanResponse(ok=not checked.faults, findings=checked.findings, plan=checked.plan)
+        return v1.AuditPlanResponse(
+            ok=not checked.faults, findings=checked.findings, plan=checked.plan, excused_count=checked.excused
+        )
 
     async def submit(self, caller: Caller, task: v1.Task, request_id: str) -> v1.Job:
         """Stores a task as a job."""

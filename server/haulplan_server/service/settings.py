@@ -1,17 +1,19 @@
 """The server's settings. Each is a flag, and a HAULPLAN_ variable of the same name."""
 
 import ipaddress
-import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import click
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def usable_cores() -> int:
+    """The cores that this process may use, within its affinity and any container's quota."""
+    import loky  # Slow to import.
+
+    return int(loky.cpu_count())
 
 
 @dataclass(frozen=True)
@@ -21,7 +23,7 @@ class Settings:
     address: str = "127.0.0.1:50051"
     data_dir: Path | None = None
     retention_days: float = 30
-    workers: int = _cores()
+    workers: int = field(default_factory=usable_cores)
     dask_scheduler: str | None = None
     tls_cert: Path | None = None
     tls_key: Path | None = None
@@ -108,10 +110,10 @@ def setting_options(command: Callable[..., None]) -> Callable[..., None]:
             type=kind,
             is_flag=kind is bool or None,
             metavar="HOST:PORT" if kind is _address else None,
-            default=getattr(Settings, name),
+            default=getattr(Settings, name, usable_cores),
             envvar=f"HAULPLAN_{name.upper()}",
             help=text,
-            show_default=True,
+            show_default="one for each core" if name == "workers" else True,
             show_envvar=True,
         )(command)
     return command

@@ -16,6 +16,7 @@ class SavedDesign(NamedTuple):
     """A design after an iteration of its swarm.
 
     `candidates` has the baseline, then the front. `promoted` has the estimated objectives of the schemes solved.
+    `noise` is 0 if the baseline is proven. Release 1.0.0 saved none.
     """
 
     seconds: float
@@ -24,6 +25,7 @@ class SavedDesign(NamedTuple):
     promoted: list[Floats]
     candidates: list[tuple[Floats, v1.Plan]]
     high_point: v1.Plan | None
+    noise: float | None
 
     @classmethod
     def read(cls, saved: Checkpoint) -> Self:
@@ -35,6 +37,7 @@ class SavedDesign(NamedTuple):
             [np.array(objectives) for objectives in saved["promoted"]],
             [(np.array(fees), v1.Plan.FromString(unpack(plan))) for fees, plan in saved["trials"]],
             saved["high_point"] and v1.Plan.FromString(unpack(saved["high_point"])),
+            saved.get("noise"),
         )
 
     def write(self) -> Checkpoint:
@@ -46,6 +49,7 @@ class SavedDesign(NamedTuple):
             "promoted": [objectives.tolist() for objectives in self.promoted],
             "trials": [[fees.tolist(), pack(plan)] for fees, plan in self.candidates],
             "high_point": self.high_point and pack(self.high_point),
+            "noise": self.noise,
         }
 
 

@@ -4,18 +4,49 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from haulplan import v1
-from haulplan_server.arrays import Floats
+import numpy as np
 
-Verdict = v1.Verdict
+from haulplan_server.arrays import Floats
+from haulplan_server.subsidy.figures import Figures
+
+UNKNOWN = np.array([np.inf, np.inf])
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Judges objectives (F1, F2) against those at the market fee."""
+    """Judges a response against that at the market fee."""
 
     budget: float = math.inf
     target: float | None = None
+    most_profit_loss: float | None = None
+
+    def losses_beyond(self, figures: Figures, market: Figures) -> dict[str, float]:
+        """By carrier, the money that it loses beyond what it may."""
+        if self.most_profit_loss is None:
+            return {}
+        floors = {name: profit - self.most_profit_loss * abs(profit) for name, profit in market.profits.items()}
+        return {
+            name: floor - figures.profits[name]
+            for name, floor in floors.items()
+            if figures.profits[name] < floor - 1e-6
+        }
+
+    def breach(self, figures: Figures, market: Figures) -> float:
+        """0 if a scheme counts. Else by how much it leaves too much waste, or costs a carrier too much, as a share."""
+        lost = sum(self.losses_beyond(figures, market).values())
+        return figures.left_beyond(market) / (100 * market.leeway or 1) + lost / (abs(market.profit) or 1)
+
+    def objectives(self, figures: Figures | None, market: Figures) -> Floats:
+        """Pollution, and fee revenue with its sign turned (F1 and F2).
+
+        A scheme that does not count is worse in both.
+        """
+        if figures is None:
+            return UNKNOWN
+        objectives = np.array([figures.pollution, -figures.revenue])
+        if breach := self.breach(figures, market):
+            objectives = np.maximum(objectives, [market.pollution, -market.revenue]) + breach * (market.pollution or 1)
+        return objectives.round(6)
 
     def rank(self, objectives: Floats, market: Floats) -> tuple[float, ...]:
         """Lower is better."""
@@ -28,25 +59,5 @@ class Goal:
     def with_margin(self, share: float) -> Self:
         """A stricter goal, for aiming by estimates that an integer plan will miss a little."""
         target = None if self.target is None else self.target + share / 3
-        return replace(self, budget=self.budget * (1 - share), target=target)
-
-    def conclude(self, chosen: v1.Indicators, cleanest: v1.Indicators, currency: str) -> tuple[Verdict.ValueType, str]:
-        """The verdict on the chosen scheme, and the same in words."""
-
-        def offer(point: v1.Indicators) -> str:
-            money = f"{abs(point.subsidy):,.0f} {currency}".strip()
-            price = f"for a subsidy of {money}" if point.subsidy > 0 else f"and bring in {money} more in fees"
-            return f"cut pollution by {point.pollution_reduction:.1%} {price if point.subsidy else 'at no cost'}"
-
-        if cleanest.pollution_reduction <= 0:
-            return Verdict.VERDICT_NO_IMPROVEMENT, "No fees were found that pollute less than the market fee. Keep it."
-        if chosen.pollution_reduction <= 0:
-            message = f"No fees were found that cut pollution within the budget. The cleanest found {offer(cleanest)}."
-            return Verdict.VERDICT_OVER_BUDGET, message
-        if self.target is not None and chosen.pollution_reduction < self.target - 1e-9:
-            limit = " within the budget" if self.budget < math.inf else ""
-            message = (
-                f"No fees were found that cut pollution by {self.target:.1%}{limit}. The cleanest {offer(chosen)}."
-            )
-            return Verdict.VERDICT_TARGET_MISSED, message
-        return Verdict.VERDICT_IMPROVED, f"These fees {offer(chosen)}."
+        loss = None if self.most_profit_loss is None else self.most_profit_loss - share / 10
+        return replace(self, budget=self.budget * (1 - share), target=target, most_profit_loss=loss)

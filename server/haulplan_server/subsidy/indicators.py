@@ -3,35 +3,35 @@
 import math
 
 from haulplan import v1
+from haulplan_server.subsidy.figures import Figures
 
 
-def indicators(totals: v1.Totals, plan_gap: float, baseline: v1.Totals, high_point: v1.Plan | None) -> v1.Indicators:
+def indicators(figures: Figures, market: Figures, noise: float, high_point: v1.Plan | None = None) -> v1.Indicators:
     """RoPR, GAP_F1 and ESR, with the signed subsidy and change in profit."""
-    subsidy, profit_change = (
-        round(baseline.fee_revenue - totals.fee_revenue, 6),
-        round(totals.profit - baseline.profit, 6),
+    subsidy, profit_change = round(market.revenue - figures.revenue, 6), round(figures.profit - market.profit, 6)
+    result = v1.Indicators(
+        pollution=figures.pollution,
+        subsidy=subsidy,
+        profit_change=profit_change,
+        plan_gap=figures.gap,
+        noise=noise,
+        unserved_tonnes=figures.left,
+        leaves_more_waste=figures.left_beyond(market) > 0,
     )
-    result = v1.Indicators(pollution=totals.pollution, subsidy=subsidy, profit_change=profit_change, plan_gap=plan_gap)
-    if baseline.pollution > 0:
-        result.pollution_reduction = round(1 - totals.pollution / baseline.pollution, 9)
+    if market.pollution > 0:
+        result.pollution_reduction = round(1 - figures.pollution / market.pollution, 9)
     if subsidy:
         result.effective_subsidy_rate = 1 - abs(profit_change / subsidy)
-    if high_point is not None:
+    for name, profit in market.profits.items() if any(market.profits) else ():
+        result.carriers.add(
+            carrier_id=name, baseline_profit=profit, profit_change=round(figures.profits[name] - profit, 6)
+        )
+    if high_point is not None and not result.leaves_more_waste:
         if high_point.totals.pollution > 0:
-            result.gap_to_high_point = totals.pollution / high_point.totals.pollution - 1
-        # The high point's bound covers any penalty too, so it is compared with the same sum.
+            result.gap_to_high_point = figures.pollution / high_point.totals.pollution - 1
         if high_point.objective_bound > 0:
-            result.gap_to_high_point_bound = (
-                totals.pollution + totals.unserved_penalty
-            ) / high_point.objective_bound - 1
+            result.gap_to_high_point_bound = figures.pollution / high_point.objective_bound - 1
     return result
-
-
-def outcome(scheme: v1.Scheme, plan: v1.Plan, baseline: v1.Plan, high_point: v1.Plan | None) -> v1.Outcome:
-    """A scheme with its plan and indicators."""
-    return v1.Outcome(
-        scheme=scheme, plan=plan, indicators=indicators(plan.totals, plan.gap, baseline.totals, high_point)
-    )
 
 
 def add_worst_case(figures: v1.Indicators, worst: float | None) -> None:

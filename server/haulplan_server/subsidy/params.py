@@ -8,7 +8,7 @@ class PhaseEnds:
     """The shares of the time limit by which each phase ends."""
 
     baseline: float = 0.25
-    search: float = 0.55
+    search: float = 0.45
     refinement: float = 0.68
     filling: float = 0.78
     paper_search: float = 0.82
@@ -28,6 +28,10 @@ class FollowerParams:
     """The share of pollution by which two estimates must differ to mean anything."""
     plan_noise: float = 4
     """Integer plans for the same fees differ by so many times that."""
+    least_noise: float = 0.015
+    """No smaller share of pollution is ever claimed between two plans that are not proven."""
+    noise_per_spread: float = 1.7
+    """Nor less than so many times the spread of three solves of the same fees: that is about 95% for two."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,7 @@ class FrontParams:
 
 @dataclass(frozen=True)
 class PatternParams:
-    """The compass search that refines a scheme."""
+    """The compass search that refines a scheme on a small day."""
 
     polls: int = 10
     """Most moves."""
@@ -64,4 +68,66 @@ class PatternParams:
     """A budget or target is also aimed at with this much to spare, since plans miss their estimates."""
 
 
+@dataclass(frozen=True)
+class SlopeParams:
+    """The descent that finishes a scheme on a large day, or for a season."""
+
+    push: float = 0.025
+    """Arcs are tilted by about this share of what an interval of a truck's time costs, to find the gradient."""
+    payment_share: float = 0.3
+    """About the share of that cost that payments to the city make up."""
+    evaluations: tuple[int, ...] = (7, 5)
+    """The lengths of the runs of L-BFGS-B. The price on subsidy is corrected after each."""
+    short_evaluations: tuple[int, ...] = (5,)
+    """The same for the other points of a front."""
+    first_step: float = 0.15
+    """A share of each lever's range."""
+    worth_of_all_money: float = 0.04
+    """With no budget, the share of pollution that must be gained for the most subsidy that the ranges allow."""
+    least_money_scale: float = 0.1
+    """A budget is missed in shares of itself, or of this share of that subsidy if that is more."""
+    softness: float = 0.3
+    """Missing a budget or a target by this share doubles its price."""
+    least_pollution_weight: float = 0.05
+    """What pollution still counts for, once a target is met."""
+    loss_span: float = 0.1
+    """A carrier's loss of this share of profit beyond its limit weighs as half of all pollution."""
+    secants: int = 4
+    """Steps to find the goal's edge..."""
+    edge: float = 0.008
+    """...to within this share."""
+    start_overspend: float = 1.25
+    """A descent may start from a scheme that costs so many times the budget..."""
+    least_start_cut: float = 0.02
+    """...and would rather start from one that cuts pollution by this share than from one that does not."""
+    other_budgets: tuple[float, ...] = (0.5, 1.5)
+    """The rest of a front is traced at these multiples of the favourite's subsidy."""
+
+
+@dataclass(frozen=True)
+class SeasonParams:
+    """How a season's design shares its days and its time."""
+
+    searched_days: int = 12
+    """A longer season is sampled."""
+    explored_days: int = 2
+    """Each of the two swarms estimates its schemes on so many."""
+    folds: int = 4
+    """Two for each swarm. A forecast needs at least as many days."""
+    varied_days: int = 12
+    """Days in a simulated season."""
+    margin: float = 0.01
+    """A budget or target is aimed at with this much to spare."""
+    corrections: int = 2
+    """Times that a scheme is aimed again, when its integer plans miss the goal."""
+    fold_widening: float = 1.2
+    """Intervals from cross-validation are this much wider, since the folds' designs share most of their days."""
+    baseline_end: float = 0.25
+    """The shares of the time limit by which each phase ends."""
+    search_end: float = 0.3
+    fit_end: float = 0.62
+    tracing_end: float = 0.9
+
+
 ENDS, FOLLOWER, FRONT, PATTERN = PhaseEnds(), FollowerParams(), FrontParams(), PatternParams()
+SLOPES, SEASON = SlopeParams(), SeasonParams()

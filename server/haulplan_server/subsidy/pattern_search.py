@@ -1,18 +1,16 @@
-"""Local moves on one scheme."""
+"""Local moves on one scheme, for small days, whose responses have steps and no slopes."""
 
 import numpy as np
 
 from haulplan_server.arrays import Floats
 from haulplan_server.carrier.stopping import Deadline
-from haulplan_server.subsidy.fee_space import FeeSpace
 from haulplan_server.subsidy.follower import Follower
-from haulplan_server.subsidy.goal import Goal
 from haulplan_server.subsidy.params import PATTERN
 
 
-def refine(fees: Floats, goal: Goal, space: FeeSpace, follower: Follower, deadline: Deadline) -> Floats:
+def refine(fees: Floats, follower: Follower, deadline: Deadline) -> Floats:
     """Compass search: poll every direction both ways, move to the best, and halve the stride when that gains little."""
-    stride = PATTERN.first_stride
+    space, goal, stride = follower.space, follower.goal, PATTERN.first_stride
     for _ in range(PATTERN.polls):
         if stride < PATTERN.last_stride or deadline.is_reached():
             break
@@ -28,22 +26,21 @@ def refine(fees: Floats, goal: Goal, space: FeeSpace, follower: Follower, deadli
             combined = space.posted(fees + np.cumsum(helpful, axis=0)[1:5])
             polled, objectives = np.vstack([polled, combined]), [*objectives, *follower.screen(combined, deadline)]
         best = min(range(len(polled)), key=lambda row: goal.rank(objectives[row], market))
-        if abs(objectives[best][0] - objectives[0][0]) <= follower.noise * market[0]:
+        if abs(objectives[best][0] - objectives[0][0]) <= follower.screening_noise * market[0]:
             stride /= 2
         fees = polled[best]
     return fees
 
 
-def trim(fees: Floats, ceiling: float, space: FeeSpace, follower: Follower, deadline: Deadline) -> Floats:
+def trim(fees: Floats, ceiling: float, follower: Follower, deadline: Deadline) -> Floats:
     """Raises fees, together and then one by one, for as long as screened pollution stays under the ceiling."""
+    space = follower.space
     for direction in space.directions:
         if deadline.is_reached():
             break
         safe, unsafe = 0, round(float(((space.highest - fees) * direction).max()) / space.step) + 1
-        # Estimates cannot tell apart fees that differ by less than a hundredth of the range.
-        precision = 1 if follower.is_small else max(1, (space.highest - space.lowest) / 100 / space.step)
-        probes = [unsafe - 1, min(unsafe - 1, round(precision))]
-        while unsafe - safe > precision and not deadline.is_reached():
+        probes = [unsafe - 1, min(unsafe - 1, 1)]
+        while unsafe - safe > 1 and not deadline.is_reached():
             raised = space.posted(fees + np.outer(probes, direction) * space.step)
             for steps, (pollution, _) in sorted(zip(probes, follower.screen(raised, deadline).tolist(), strict=True)):
                 if steps < unsafe:

@@ -17,22 +17,19 @@ class ProgressReporter:
     def __init__(self, follower: Follower, most_points: int, emit: Callable[[v1.Event], None]) -> None:
         self._follower, self._most_points, self._emit = follower, most_points, emit
         self._announced = v1.FrontUpdate()
-        self.baseline = follower.pool.plan(follower.pool.baseline)
 
     def front(self) -> list[Candidate]:
         """Thinned evenly to the most points that may be published."""
-        front = self._follower.pool.front()
+        front = self._follower.front()
         rows = np.linspace(0, len(front) - 1, min(len(front), self._most_points)).round()
         return [front[int(row)] for row in rows]
 
     def announce_front(self) -> None:
         """Unless it is as last announced."""
-        update, pool = v1.FrontUpdate(), self._follower.pool
+        update, follower, pool = v1.FrontUpdate(), self._follower, self._follower.pool
         for candidate in self.front():
-            pollution, lost_revenue = pool.objectives(candidate)
-            totals = v1.Totals(pollution=pollution, fee_revenue=-lost_revenue, profit=pool.profit(candidate))
-            figures = indicators(totals, pool.gap(candidate), self.baseline.totals, None)
-            update.points.add(scheme=pool.instance.scheme(candidate.fees), indicators=figures)
+            figures = indicators(pool.figures(candidate), pool.figures(pool.baseline), follower.plan_noise)
+            update.points.add(scheme=follower.space.scheme(candidate.values), indicators=figures)
         if update != self._announced:
             self._announced = update
             self._emit(v1.Event(front=update))

@@ -6,8 +6,8 @@ import numpy as np
 
 from haulplan_server.arrays import Floats
 from haulplan_server.carrier.stopping import Deadline
-from haulplan_server.subsidy.fee_space import FeeSpace
-from haulplan_server.subsidy.follower import UNKNOWN, Follower
+from haulplan_server.subsidy.follower import Follower
+from haulplan_server.subsidy.goal import UNKNOWN
 from haulplan_server.subsidy.optimisers.pareto import pareto_indices
 from haulplan_server.subsidy.params import FRONT
 
@@ -18,8 +18,8 @@ class Selection:
     `solved` has the estimated objectives of the schemes already chosen.
     """
 
-    def __init__(self, space: FeeSpace, follower: Follower) -> None:
-        self._space, self._follower = space, follower
+    def __init__(self, follower: Follower) -> None:
+        self._space, self._follower = follower.space, follower
         self.solved: list[Floats] = []
 
     def take(self, count: int) -> list[Floats]:
@@ -38,15 +38,16 @@ class Selection:
     def take_between(self, count: int) -> list[Floats]:
         """Schemes in the widest gaps of the solved front, which opens where plans fall short of their estimates."""
         pool = self._follower.pool
-        front = pool.front()
+        front = self._follower.front()
         if self._follower.is_small or not 1 < len(front) < FRONT.ample_points:
             return []
-        objectives = np.array([pool.objectives(candidate) for candidate in front])
+        objectives = np.array([self._follower.objectives(candidate) for candidate in front])
         gaps = np.linalg.norm(np.diff(objectives, axis=0) / np.ptp(objectives, axis=0), axis=1)
-        tried = {candidate.fees.tobytes() for candidate in pool.candidates}
+        tried = {candidate.values.tobytes() for candidate in pool.candidates}
         offers = sorted((-gaps[n] * odds, n, share) for n in range(len(gaps)) for share, odds in FRONT.places_in_gap)
         between = (
-            self._space.posted(front[n].fees + share * (front[n + 1].fees - front[n].fees)) for _, n, share in offers
+            self._space.posted(front[n].values + share * (front[n + 1].values - front[n].values))
+            for _, n, share in offers
         )
         return list(itertools.islice((fees for fees in between if fees.tobytes() not in tried), count))
 
@@ -58,7 +59,8 @@ class Selection:
             gaps = np.linalg.norm(np.diff(objectives, axis=0) / span, axis=1)
             pairs = itertools.compress(itertools.pairwise(schemes), gaps > 1.5 * FRONT.spacing)
             between = [left + share * (right - left) for left, right in pairs for share in (1 / 3, 2 / 3)]
-            between += [fees + space.highest - fees.max() for fees in schemes]
+            headrooms = ((space.highest - values)[space.is_fee].min(initial=1e9) for values in schemes)
+            between += [values + space.is_fee * headroom for values, headroom in zip(schemes, headrooms, strict=True)]
             if between:
                 self._follower.screen(space.posted(np.array(between)), deadline)
 

@@ -31,16 +31,16 @@ def study_of(task: v1.SweepTask) -> v1.Sweep:
     return v1.Sweep(fleet_size=v1.FleetSizeStudy(fleet_id=fleet_id, truck_counts=counts))
 
 
-def cases(scenario: v1.Scenario, sweep: v1.Sweep, fee_step: float) -> Iterator[tuple[float, FeeSpace]]:
+def cases(scenario: v1.Scenario, sweep: v1.Sweep, settings: DesignSettings) -> Iterator[tuple[float, FeeSpace]]:
     """Each case's value, and the fees open to its design."""
     instance, prices = Instance(scenario), scenario.prices
     for highest in sweep.fee_range.max_fees_per_tonne:
-        yield highest, FeeSpace(instance, highest - sweep.fee_range.width_per_tonne, highest, fee_step)
+        yield highest, FeeSpace([instance], highest - sweep.fee_range.width_per_tonne, highest, settings)
     for count in sweep.fleet_size.truck_counts:
         varied = v1.Scenario()
         varied.CopyFrom(scenario)
         next(fleet for fleet in varied.fleets if fleet.id == sweep.fleet_size.fleet_id).truck_count = count
-        yield count, FeeSpace(Instance(varied), prices.min_fee_per_tonne, prices.max_fee_per_tonne, fee_step)
+        yield count, FeeSpace([Instance(varied)], prices.min_fee_per_tonne, prices.max_fee_per_tonne, settings)
 
 
 def run_sweep(task: v1.SweepTask, context: JobContext) -> v1.Sweep:
@@ -56,7 +56,7 @@ def run_sweep(task: v1.SweepTask, context: JobContext) -> v1.Sweep:
     )
     earlier: Designer | None = None
     sweep.stop_reason = v1.StopReason.STOP_REASON_ITERATION_LIMIT
-    for value, space in list(cases(task.scenario, sweep, settings.fee_step))[len(sweep.rows) :]:
+    for value, space in list(cases(task.scenario, sweep, settings))[len(sweep.rows) :]:
         designer = Designer(space, settings, quiet)
         if earlier is not None:
             designer.inherit(earlier)

@@ -9,10 +9,12 @@ from haulplan_server.subsidy.goal import Goal
 from haulplan_server.subsidy.optimisers.mopso import SwarmParams
 
 DEFAULT_GAP = 0.01
-DEFAULT_SECONDS = 600
+STUDY_SECONDS = 600
 DEFAULT_FEE_STEP = 0.01
 # The paper's weak pulls leave a swarm coasting on its first velocities for most of twenty iterations.
 DEFAULT_SWARM = SwarmParams(inertia=0.5, cognitive=1.0, social=1.5)
+# A season runs two swarms, each on two days, and leaves more to the slopes.
+SEASON_SWARM = replace(DEFAULT_SWARM, particles=12, iterations=5)
 
 
 @dataclass(frozen=True)
@@ -26,19 +28,27 @@ class DesignSettings:
     swarm: SwarmParams
     fee_step: float
     goal: Goal
+    by_powertrain: bool
+    per_km: tuple[v1.ChargeRange, ...]
+    per_truck: tuple[v1.ChargeRange, ...]
 
     @classmethod
-    def of(cls, options: v1.DesignOptions) -> Self:
+    def of(cls, options: v1.DesignOptions, default_swarm: SwarmParams = DEFAULT_SWARM) -> Self:
         """Reads the options, and fills in those left unset."""
         stated = {field.name: value for field, value in options.ListFields()}
         is_paper = options.method == v1.DesignMethod.DESIGN_METHOD_PAPER
         swarm = {field.name: value for field, value in options.swarm.ListFields()}
         return cls(
             gap=stated.get("gap", DEFAULT_GAP),
-            seconds=stated.get("time_limit_seconds", DEFAULT_SECONDS),
+            seconds=stated.get("time_limit_seconds", STUDY_SECONDS),
             seed=options.seed,
             is_paper=is_paper,
-            swarm=replace(SwarmParams() if is_paper else DEFAULT_SWARM, **swarm),
+            swarm=replace(SwarmParams() if is_paper else default_swarm, **swarm),
             fee_step=stated.get("fee_step", DEFAULT_FEE_STEP),
-            goal=Goal(stated.get("max_subsidy", math.inf), stated.get("target_reduction")),
+            goal=Goal(
+                stated.get("max_subsidy", math.inf), stated.get("target_reduction"), stated.get("max_profit_loss")
+            ),
+            by_powertrain=options.by_powertrain,
+            per_km=tuple(options.per_km),
+            per_truck=tuple(options.per_truck),
         )

@@ -13,114 +13,110 @@ from haulplan import v1
 from haulplan_server.arrays import Floats
 from haulplan_server.audit import audit
 from haulplan_server.gap import relative_gap
-from haulplan_server.instance.instance import FeeKey, Instance
-from haulplan_server.subsidy.optimisers.pareto import pareto_indices
+from haulplan_server.instance.tariff import Tariff
+from haulplan_server.subsidy.figures import Figures
 
 TIE = 1e-6
 
 
 @dataclass(eq=False)
 class Candidate:
-    """A solved scheme. `own` is the plan that its solve returned; a confirmed candidate answers with no other."""
+    """A solved scheme: its levers' `values`, the day's `rates` under them, and `own`, the plan that its solve returned.
 
-    fees: Floats
+    It `is_confirmed` by a fresh and thorough solve, and `is_settled` if its answer is proven.
+    """
+
+    values: Floats
+    rates: Floats
     own: int
     bound: float
     is_confirmed: bool = False
+    is_settled: bool = False
 
 
 class SolutionPool:
-    """The plans and candidates of one day.
+    """The plans and candidates of one day."""
 
-    A candidate keeps its own plan unless another earns more by the share `tie_band` of its profit.
-
-    On a large day, one lucky plan would otherwise answer a wide range of schemes, as no fresh solve would.
-    """
-
-    def __init__(self, instance: Instance, tie_band: float) -> None:
-        self.instance, self._tie_band = instance, tie_band
+    def __init__(self, tariff: Tariff) -> None:
+        self.tariff = tariff
         self.candidates: list[Candidate] = []
         self._plans: list[bytes] = []
-        self._tonnes = np.zeros((0, len(instance.fee_keys)))
-        self._profit_before_fees = self._pollution = np.zeros(0)
+        self._amounts = np.zeros((0, len(tariff.market)))
+        self._earnings: list[Floats] = []
+        self._profit_before_fees = self._pollution = self._left = np.zeros(0)
 
     @property
     def baseline(self) -> Candidate:
         """The market fee's, which is always solved first."""
         return self.candidates[0]
 
-    def add(self, fees: Floats, plan: v1.Plan, *, is_confirmed: bool = False) -> Candidate:
+    def add(
+        self, values: Floats, rates: Floats, plan: v1.Plan, *, is_confirmed: bool = False, is_settled: bool = False
+    ) -> Candidate:
         """Records a solve: its plan, and its scheme as a candidate."""
-        index, tonnes = {key: k for k, key in enumerate(self.instance.fee_keys)}, np.zeros(len(fees))
-        for flow in plan.flows:
-            if (key := FeeKey(flow.to_site_id, flow.fleet_id, flow.waste_type)) in index:
-                tonnes[index[key]] += flow.tonnes
-        self._plans.append(plan.SerializeToString())
-        self._tonnes = np.vstack([self._tonnes, tonnes])
-        self._profit_before_fees = np.append(self._profit_before_fees, plan.totals.profit + plan.totals.fee_revenue)
-        self._pollution = np.append(self._pollution, plan.totals.pollution)
-        self.candidates.append(Candidate(fees, len(self._plans) - 1, plan.objective_bound, is_confirmed))
+        self.learn(rates, plan)
+        self.candidates.append(
+            Candidate(values, rates, len(self._plans) - 1, plan.objective_bound, is_confirmed, is_settled)
+        )
         return self.candidates[-1]
 
-    def best_known(self, fees: Floats) -> v1.Plan:
-        """The most profitable plan known under these fees."""
-        return v1.Plan.FromString(self._plans[int(self._profits(fees).argmax())])
+    def learn(self, rates: Floats, plan: v1.Plan) -> None:
+        """Records a plan alone, whose figures are under these rates."""
+        amounts, totals = self.tariff.amounts(plan), plan.totals
+        paid = np.bincount(self.tariff.payers, rates * amounts)
+        self._plans.append(plan.SerializeToString())
+        self._amounts = np.vstack([self._amounts, amounts])
+        self._earnings.append(np.array([fleet.profit for fleet in plan.fleet_totals]) + paid)
+        self._profit_before_fees = np.append(self._profit_before_fees, totals.profit + totals.fee_revenue)
+        self._pollution = np.append(self._pollution, totals.pollution)
+        self._left = np.append(self._left, totals.unserved_tonnes)
 
-    def objectives_at(self, fees: Floats) -> Floats:
-        """Those of the best plan known under any fees, solved for or not."""
-        return self._objectives(fees, self._answer(fees))
+    def best_known(self, rates: Floats) -> v1.Plan:
+        """The answer to any rates, solved for or not, with the figures that it was found with."""
+        return v1.Plan.FromString(self._plans[self._answer(rates)])
 
-    def objectives(self, candidate: Candidate) -> Floats:
-        """Pollution, and fee revenue with its sign turned (F1 and F2)."""
-        return self._objectives(candidate.fees, self._answer_to(candidate))
+    def figures_at(self, rates: Floats) -> Figures:
+        """Those of the answer to any rates."""
+        k = self._answer(rates)
+        return Figures.of(
+            self.tariff, rates, self._amounts[k], self._earnings[k], float(self._pollution[k]), float(self._left[k])
+        )
 
-    def front(self) -> list[Candidate]:
-        """The candidates that no other beats on both objectives, cleanest first."""
-        # Confirmed candidates go first, so that they stand for their equals.
-        candidates = sorted(self.candidates, key=lambda candidate: not candidate.is_confirmed)
-        return [
-            candidates[row]
-            for row in pareto_indices(np.array([self.objectives(candidate) for candidate in candidates]))
-        ]
+    def figures(self, candidate: Candidate) -> Figures:
+        """Those of a candidate's answer, with its proven gap."""
+        figures = self.figures_at(candidate.rates)
+        gap = 0 if candidate.is_settled else relative_gap(figures.profit, max(candidate.bound, figures.profit))
+        return figures._replace(gap=gap)
 
-    def tonnes(self, candidate: Candidate) -> Floats:
-        """Those that pay each fee."""
-        return np.asarray(self._tonnes[self._answer_to(candidate)])
+    def amounts(self, candidate: Candidate) -> Floats:
+        """What a candidate's answer pays each rate on."""
+        return np.asarray(self._amounts[self._answer(candidate.rates)])
 
-    def gap(self, candidate: Candidate) -> float:
-        """The proven gap of a candidate's plan."""
-        profit = self.profit(candidate)
-        return relative_gap(profit, max(candidate.bound, profit))
-
-    def profit(self, candidate: Candidate) -> float:
-        """What the carrier earns under a candidate's fees."""
-        return float(self._profits(candidate.fees)[self._answer_to(candidate)])
+    def own_plan(self, candidate: Candidate) -> v1.Plan:
+        """What a candidate's own solve returned."""
+        return v1.Plan.FromString(self._plans[candidate.own])
 
     def plan(self, candidate: Candidate) -> v1.Plan:
         """The carrier's answer to a candidate, with its figures under that candidate's fees."""
-        answer, own = self._answer_to(candidate), v1.Plan.FromString(self._plans[candidate.own])
-        if answer == candidate.own:
+        own = self.own_plan(candidate)
+        if self._answer(candidate.rates) == candidate.own:
             return own
-        borrowed = v1.Plan(trucks=v1.Plan.FromString(self._plans[answer]).trucks)
-        checked = audit(self.instance.scenario, borrowed, self.instance.scheme(candidate.fees))
-        plan = checked.plan
-        plan.objective, plan.objective_value = own.objective, plan.totals.profit
-        plan.objective_bound, plan.gap = max(candidate.bound, plan.totals.profit), self.gap(candidate)
-        plan.stop_reason, plan.solve_seconds = own.stop_reason, own.solve_seconds
-        plan.warnings.extend(checked.findings)
-        return plan
+        own.trucks.clear()
+        own.trucks.extend(self.best_known(candidate.rates).trucks)
+        return reaudited(self.tariff, candidate.rates, own)
 
-    def _profits(self, fees: Floats) -> Floats:
-        return np.asarray(self._profit_before_fees - self._tonnes @ fees)
-
-    def _answer(self, fees: Floats) -> int:
-        profits = self._profits(fees)
+    def _answer(self, rates: Floats) -> int:
+        profits = self._profit_before_fees - self._amounts @ rates
         return int(np.where(profits >= profits.max() - TIE, self._pollution, -np.inf).argmax())
 
-    def _answer_to(self, candidate: Candidate) -> int:
-        profits = self._profits(candidate.fees)
-        is_near_best = profits.max() - profits[candidate.own] < self._tie_band * abs(profits[candidate.own])
-        return candidate.own if candidate.is_confirmed or is_near_best else self._answer(candidate.fees)
 
-    def _objectives(self, fees: Floats, plan: int) -> Floats:
-        return np.array([self._pollution[plan], -self._tonnes[plan] @ fees]).round(6)
+def reaudited(tariff: Tariff, rates: Floats, solved: v1.Plan) -> v1.Plan:
+    """A solve's result with every figure worked out afresh from its trucks."""
+    checked = audit(tariff.instance.scenario, v1.Plan(trucks=solved.trucks), tariff.scheme(rates))
+    plan, profit = checked.plan, checked.plan.totals.profit
+    plan.objective, plan.objective_value = solved.objective, profit
+    plan.objective_bound = max(solved.objective_bound, profit)
+    plan.gap = relative_gap(profit, plan.objective_bound)
+    plan.stop_reason, plan.solve_seconds = solved.stop_reason, solved.solve_seconds
+    plan.warnings.extend(checked.findings)
+    return plan

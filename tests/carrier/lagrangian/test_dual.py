@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from haulplan_server.carrier.lagrangian.response import estimate_response
 
 from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Dual
-from haulplan_server.carrier.lagrangian.response import estimate_response
 from haulplan_server.carrier.planner import Planner
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.instance.instance import Instance

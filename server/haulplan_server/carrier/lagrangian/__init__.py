@@ -1,1 +1,1 @@
-"""The Lagrangian relaxation: a proven bound, prices that guide the search, and estimates of the carrier's response."""
+"""The Lagrangian relaxation: a proven bound, and prices that guide the search."""

@@ -48,6 +48,11 @@ class DualParams:
 PARAMS = DualParams()
 
 
+def is_past_ceiling(problem: Problem, bound: float, prices: Floats) -> bool:
+    """Whether a bound is above what any flow could cost, by more than the rounding at these prices."""
+    return bound > problem.ceiling + 1e-6 * (problem.unit + float(np.abs(prices).sum()))
+
+
 class Spread(NamedTuple):
     """The fractional flow that prices imply at a temperature. It is an estimate, not a plan."""
 
@@ -61,20 +66,22 @@ class Spread(NamedTuple):
         return self.share * np.repeat(visits, np.diff(self.graph.first_arc))
 
 
+def resources_of(problem: Problem) -> smoothing.Resources:
+    """What has a price in a problem's dual."""
+    network = problem.network
+    counters = np.where(network.counters == NONE, NONE, network.counters + len(network.slots))
+    items = np.column_stack([network.nodes.slot, counters]).astype(np.int32)
+    return smoothing.Resources(network.slots.astype(float), network.trucks.astype(float), items, problem.mixes)
+
+
 class Dual:
     """Prices on slots and load counts, the reduced costs that they imply, and the best bound that any have proven."""
 
     def __init__(self, problem: Problem, prices: Floats | None = None) -> None:
         self.problem = problem
         network = problem.network
-        counters = np.where(network.counters == NONE, NONE, network.counters + len(network.bays))
-        items = np.column_stack([network.nodes.slot, counters]).astype(np.int32)
-        self.resources = smoothing.Resources(
-            network.bays.astype(float), network.trucks.astype(float), items, problem.mixes
-        )
-        arcs = np.arange(len(problem.costs), dtype=np.int32)
-        first_arc, heads = network.first_arc.view(np.uint32), network.arcs.head.view(np.uint32)
-        self.graph = shortest_paths.Graph(len(network.commodities), first_arc, heads, problem.costs, arcs)
+        self.resources = resources_of(problem)
+        self.graph = shortest_paths.Graph.of(network, problem.costs)
         self.bound = -math.inf
         self.temperature = ROUGH[-1].temperature * problem.unit
         self._slack = PARAMS.active_units * problem.unit
@@ -84,8 +91,30 @@ class Dual:
     @property
     def proves_infeasible(self) -> bool:
         """Whether the bound has passed what any flow could cost."""
-        rounding = 1e-6 * (self.problem.unit + float(np.abs(self._proving_prices).sum()))
-        return self.bound > self.problem.ceiling + rounding
+        return is_past_ceiling(self.problem, self.bound, self._proving_prices)
+
+    def moved_to(self, problem: Problem) -> "Dual":
+        """The dual of a problem with the same slots and quotas, which climbs on from here."""
+        moved = Dual(problem, self.prices)
+        moved.temperature, moved._slack, moved._memory = self.temperature, self._slack, self._memory
+        return moved
+
+    def bound_with(self, round_trip: Floats) -> float:
+        """The bound that the present prices prove, if no round trip of each commodity costs less than given."""
+        resources, mixes = self.resources, self.problem.mixes
+        return float(
+            self.problem.offset
+            + (resources.trucks * np.minimum(round_trip, 0)).sum()
+            + np.minimum.reduceat(self._mix_costs(), mixes.first[:-1]).sum()
+            - (resources.bays * self.prices[: len(resources.bays)]).sum()
+        )
+
+    def expected_left(self) -> float:
+        """The tonnes by which the quotas' soft choices of mix fall short of those listed."""
+        mixes, windows, costs = self.problem.mixes, self.problem.windows, self._mix_costs()
+        odds = np.exp((np.minimum.reduceat(costs, mixes.first[:-1])[mixes.owner] - costs) / self._temperatures.mix)
+        left = np.maximum(windows.listed[mixes.owner] - mixes.loads @ windows.payloads, 0)
+        return float((odds / np.bincount(mixes.owner, odds)[mixes.owner]) @ left)
 
     def maximise(self, schedule: Schedule, deadline: Deadline = NEVER) -> None:
         """Climbs the smoothed dual at each stage's temperature in turn."""
@@ -150,27 +179,25 @@ class Dual:
 
     def _reprice(self, prices: Floats) -> None:
         """Takes the hard minima over the whole network, which prove a bound whatever the prices."""
-        resources, mixes = self.resources, self.problem.mixes
-        self.prices, self.node_price = prices, smoothing.node_prices(resources, prices)
+        self.prices, self.node_price = prices, smoothing.node_prices(self.resources, prices)
         onward = shortest_paths.cheapest_onward(self.graph, self.node_price)
         self.round_trip = onward[: self.graph.depots]
         self.reduced_cost, _ = shortest_paths.reduced_costs(self.graph, self.node_price, onward)
-        bay_prices, load_prices = np.split(prices, [len(resources.bays)])
-        load_prices = np.repeat(load_prices.reshape(-1, mixes.loads.shape[1]), np.diff(mixes.first), axis=0)
-        mix_costs = mixes.penalty - (mixes.loads * load_prices).sum(axis=1)
-        bound = (
-            self.problem.offset
-            + (resources.trucks * np.minimum(self.round_trip, 0)).sum()
-            + np.minimum.reduceat(mix_costs, mixes.first[:-1]).sum()
-            - (resources.bays * bay_prices).sum()
+        if (bound := self.bound_with(self.round_trip)) > self.bound:
+            self.bound, self._proving_prices = bound, prices
+
+    def _mix_costs(self) -> Floats:
+        """By mix, its penalty less what its loads are worth."""
+        mixes = self.problem.mixes
+        load_prices = self.prices[len(self.resources.bays) :].reshape(-1, mixes.loads.shape[1])
+        return np.asarray(
+            mixes.penalty - (mixes.loads * np.repeat(load_prices, np.diff(mixes.first), axis=0)).sum(axis=1)
         )
-        if bound > self.bound:
-            self.bound, self._proving_prices = float(bound), prices
 
     def _opening_prices(self) -> Floats:
         """Each load is priced at half of what its best drive earns, which is nearer the top than zero."""
         network = self.problem.network
-        prices = np.zeros(len(network.bays) + len(network.quotas) * len(network.payloads))
+        prices = np.zeros(len(network.slots) + len(network.quotas) * len(network.payloads))
         stops = np.flatnonzero(self.resources.items[:, 1] != NONE)
         if len(stops):
             best_drive = np.minimum.reduceat(self.problem.costs, network.first_arc[stops[0] : -1])[stops - stops[0]]

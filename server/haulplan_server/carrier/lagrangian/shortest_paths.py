@@ -7,6 +7,7 @@ import numpy as np
 
 from haulplan_server.arrays import Floats, Indices, Ints
 from haulplan_server.carrier.jit import kernel, step
+from haulplan_server.network.graph import Network
 
 # An option this many temperatures dearer than the best has next to no weight.
 NEGLIGIBLE = 25.0
@@ -20,6 +21,12 @@ class Graph(NamedTuple):
     head: Indices
     cost: Floats
     arc: Ints
+
+    @classmethod
+    def of(cls, network: Network, costs: Floats) -> "Graph":
+        """All of them."""
+        first_arc, heads = network.first_arc.view(np.uint32), network.arcs.head.view(np.uint32)
+        return cls(len(network.commodities), first_arc, heads, costs, np.arange(len(costs), dtype=np.int32))
 
 
 @kernel

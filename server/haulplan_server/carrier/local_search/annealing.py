@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from haulplan_server.arrays import Floats, Ints
+from haulplan_server.carrier.charge.expansion import Expander
 from haulplan_server.carrier.lagrangian import shortest_paths
 from haulplan_server.carrier.lagrangian.dual import Dual
 from haulplan_server.carrier.local_search import cycle_moves
 from haulplan_server.carrier.local_search.penalties import Usage
+from haulplan_server.carrier.local_search.tours import Tours
 from haulplan_server.network.graph import NONE, Network
 
 
@@ -35,6 +37,8 @@ class AnnealingParams:
     """Sides that a search for a cycle may settle..."""
     stake: float = 0.07
     """...and as many again for each such amount that it stands to gain."""
+    stake_with_range: float = 0.5
+    """The same where range binds. Many gains that the prices promise are then out of reach."""
     breadth_tail: float = 0.27
     """Exponent of the Pareto law by which a few searches go far wider."""
     options: int = 12
@@ -51,20 +55,31 @@ PARAMS = AnnealingParams()
 
 
 class Annealer:
-    """One run from one start. `bonus` is taken off each arc's cost, to keep a flow near one that it favours."""
+    """One run from one start. `bonus` is taken off each arc's cost, to keep a flow near one that it favours.
 
-    def __init__(self, dual: Dual, random: np.random.Generator, start: Ints, bonus: Floats | None = None) -> None:
+    With an `expander`, flows list their arcs tour by tour, and every tour keeps to its range.
+    """
+
+    def __init__(
+        self,
+        dual: Dual,
+        random: np.random.Generator,
+        start: Ints,
+        bonus: Floats | None = None,
+        expander: Expander | None = None,
+    ) -> None:
         self._dual, self._random = dual, random
         self._bonus = 0.0 if bonus is None else bonus
         problem, network = dual.problem, dual.problem.network
         self._flow = _flow_by_node(network, start)
+        self._tours = Tours.of(network, expander.battery, expander.needs.least, start) if expander else None
         self._best = self._flow._replace(visits=self._flow.visits.copy(), arrivals=self._flow.arrivals.copy())
 
         items, count = dual.resources.items[network.arcs.head[start]], len(dual.prices)
         used = np.bincount(items[items != NONE], minlength=count).astype(np.int32)
         self._weight = PARAMS.least_weight * problem.unit
         weights, marginals = np.full(count, self._weight), np.zeros((2, count))
-        self._usage = Usage(network.bays, problem.windows, dual.prices, used, weights, *marginals)
+        self._usage = Usage(network.slots, problem.windows, dual.prices, used, weights, *marginals)
         self._tree = _blank_tree(2 * len(self._flow.visits))
         self._widen(1)
         self.record = math.inf
@@ -73,7 +88,7 @@ class Annealer:
     @property
     def best_flow(self) -> Ints:
         """The arcs of the valid flow that set the record."""
-        return self._best.arrivals[_filled(self._best)]
+        return self._best.arrivals[_filled(self._best)] if self._tours is None else self._tours.best_flow()
 
     def harden(self, units: float) -> None:
         """Makes every violation cost this much."""
@@ -83,7 +98,7 @@ class Annealer:
         """Tries one cycle from each side of each node. Returns whether the record fell."""
         searches = self._draw_searches(temperature)
         result = cycle_moves.run_pass(
-            self._residual, self._flow, self._usage, self._tree, searches, self._best, self.record
+            self._residual, self._flow, self._usage, self._tree, self._tours, searches, self._best, self.record
         )
         improved, self.record = result.record < self.record, result.record
         self.work += result.work + PARAMS.pass_overhead
@@ -103,7 +118,8 @@ class Annealer:
         # Adding or dropping a truck takes a cycle through the whole day.
         breadths[order < 2 * self._dual.graph.depots] = sides
         between_reweighings = max(1, sides // PARAMS.reweighings_per_pass)
-        return cycle_moves.Searches(order, limits, breadths, between_reweighings, PARAMS.growth, PARAMS.stake * unit)
+        stake = PARAMS.stake if self._tours is None else PARAMS.stake_with_range
+        return cycle_moves.Searches(order, limits, breadths, between_reweighings, PARAMS.growth, stake * unit)
 
     def _reweigh(self, rise: float, *, came_within_limits: bool) -> None:
         unit, weights = self._dual.problem.unit, self._usage.weight
@@ -138,7 +154,7 @@ def draw_flow(dual: Dual, random: np.random.Generator) -> Ints:
     sent = np.minimum(np.floor(spread.sent + random.random(len(spread.sent))), network.trucks).astype(int)
     sent[np.isinf(dual.round_trip)] = 0
     starts = np.repeat(np.arange(len(sent), dtype=np.int32), sent)
-    chances = random.random((len(starts), 3 * network.instance.intervals + 4))
+    chances = random.random((len(starts), network.longest_tour))
     return shortest_paths.draw_round_trips(spread.graph, spread.share, starts, chances)
 
 
@@ -146,7 +162,7 @@ def _flow_by_node(network: Network, arcs: Ints) -> cycle_moves.Flow:
     """Gives each node places for its visitors, with room for one more than its bays allow."""
     nodes, heads = network.nodes, network.arcs.head[arcs]
     visits = np.bincount(heads, minlength=len(nodes.slot)).astype(np.int32)
-    places = np.where(nodes.slot == NONE, PARAMS.queue_places + network.bays.max(), network.bays[nodes.slot] + 1)
+    places = np.where(nodes.slot == NONE, PARAMS.queue_places + network.slots.max(), network.slots[nodes.slot] + 1)
     places = np.maximum(np.minimum(places, network.trucks[nodes.commodity]), visits)
     places[: len(network.commodities)] = network.trucks
     first_place = np.concatenate([[0], np.cumsum(places)]).astype(np.int32)

@@ -4,16 +4,23 @@ A cycle may reroute any number of trucks of one commodity: tail swaps, ejection 
 a whole truck are all the same move. Each node has two sides, where trucks arrive and where they leave. An edge
 takes an arc, gives up one that is in use, makes a stop, or gives one up. Its length is its reduced cost at the dual's
 prices, which is near zero wherever good plans lie, so Dijkstra's search stays small.
+
+Where trucks have a range, `tours` is given, and no cycle is taken that would leave one short. Numba compiles the
+kernels apart for the days on which it is None.
 """
 
 import math
 from typing import NamedTuple
 
 from haulplan_server.arrays import Floats, Ints
+from haulplan_server.carrier.charge.labels import ROUNDING_KM
 from haulplan_server.carrier.jit import call, kernel, step
 from haulplan_server.carrier.lagrangian.shortest_paths import Graph
 from haulplan_server.carrier.local_search import penalties
+from haulplan_server.carrier.local_search import tours as legs
 from haulplan_server.carrier.local_search.penalties import Usage
+from haulplan_server.carrier.local_search.tours import AFTER, ARC, BEFORE, LOGGED, Tours
+from haulplan_server.network.graph import NONE
 
 STOP = -1
 
@@ -133,12 +140,32 @@ def _reach(tree: Tree, size: int, search: int, side: int, length: float, parent:
     return size
 
 
+@step
+def _note(tours: Tours, tree: Tree, search: int, side: int, length: float, km: float, leg: int) -> None:
+    """Keeps the range and the leg with which a side is about to be reached, if that is its shortest way."""
+    if tree.mark[side] < search or (tree.mark[side] == search and length < tree.length[side]):
+        tours.km[side], tours.leg[side] = km, leg
+
+
+@step
+def _leg_to_give_up(tours: Tours, tree: Tree, side: int, arc: int) -> int:
+    """The leg on an arc that a search can give up from the arriving side of its head; NONE if there is none."""
+    if tree.via[side] != STOP:
+        return legs.leg_to_take_over(tours, arc, tours.km[side])
+    # The search has given up a stop, and goes on backwards along the same truck's day.
+    before = tours.links[tours.leg[side], BEFORE] if tours.leg[side] != NONE else NONE
+    if before == NONE:
+        return int(tours.first_leg[arc])
+    return int(before) if tours.links[before, ARC] == arc else NONE
+
+
 @call
 def _find_cycle(
     residual: Residual,
     flow: Flow,
     usage: Usage,
     tree: Tree,
+    tours: Tours | None,
     search: int,
     goal: int,
     via: int,
@@ -152,6 +179,11 @@ def _find_cycle(
     """
     options = residual.options
     start = goal ^ 1 if via == STOP else 2 * residual.tail[via] + 1
+    needed_at_goal = 0.0
+    if tours is not None:
+        leg = NONE if via == STOP else tours.first_leg[via]
+        needed_at_goal = 0.0 if leg == NONE else tours.needs[leg]
+        _note(tours, tree, search, start, length, math.inf if leg == NONE else tours.has[leg], leg)
     size, settled = _reach(tree, 0, search, start, length, -1, via), 0
     while size > 0 and settled < breadth:
         size -= 1
@@ -166,17 +198,31 @@ def _find_cycle(
             for a in range(options.first_arc[node], options.first_arc[node + 1]):
                 if here + options.cost[a] >= limit:
                     break
-                if options.arc[a] != via:
-                    size = _reach(tree, size, search, 2 * options.head[a], here + options.cost[a], side, options.arc[a])
+                if options.arc[a] == via:
+                    continue
+                there, further = 2 * options.head[a], here + options.cost[a]
+                if tours is not None:
+                    km = legs.left_after(tours, options.arc[a], tours.km[side])
+                    if km + ROUNDING_KM < max(tours.least[options.head[a]], needed_at_goal * (there == goal)):
+                        continue
+                    _note(tours, tree, search, there, further, km, NONE)
+                size = _reach(tree, size, search, there, further, side, options.arc[a])
         else:
             for place in range(flow.first_place[node], flow.first_place[node] + flow.visits[node]):
                 arc = flow.arrivals[place]
-                size = _reach(
-                    tree, size, search, 2 * residual.tail[arc] + 1, here - residual.reduced_cost[arc], side, arc
-                )
+                there, further = 2 * residual.tail[arc] + 1, here - residual.reduced_cost[arc]
+                if tours is not None:
+                    leg = _leg_to_give_up(tours, tree, side, arc)
+                    if leg == NONE:
+                        continue
+                    _note(tours, tree, search, there, further, tours.has[leg], leg)
+                size = _reach(tree, size, search, there, further, side, arc)
         if tree.via[side] != STOP:
             across = here + _stop_length(residual, flow, usage, tree, side, tree.last_stop[side])
             if across < limit:
+                if tours is not None:
+                    km = math.inf if node < options.depots else tours.km[side]
+                    _note(tours, tree, search, side ^ 1, across, km, tours.leg[side])
                 size = _reach(tree, size, search, side ^ 1, across, side, STOP)
         if tree.mark[goal] == search:
             limit = min(limit, tree.length[goal])
@@ -230,9 +276,112 @@ def _reroute(residual: Residual, flow: Flow, usage: Usage, tree: Tree, goal: int
     return cost
 
 
+@step
+def _edge_before(tree: Tree, goal: int, side: int) -> int:
+    """On a cycle, the side that is reached by the last arc before a side's own."""
+    side = tree.parent[side] if tree.parent[side] >= 0 else goal
+    if tree.via[side] == STOP:
+        side = tree.parent[side] if tree.parent[side] >= 0 else goal
+    return side
+
+
+@call
+def _rejoin(residual: Residual, tree: Tree, tours: Tours, goal: int) -> None:
+    """Links the legs as the cycle would have them.
+
+    An even side is reached by a leg taken, an odd one by one given up.
+    """
+    links, tours.counts[LOGGED] = tours.links, 0
+    for takes_over in (True, False):  # A leg that takes over another's onward day may itself be cut short.
+        side = goal
+        while side >= 0:
+            if tree.via[side] != STOP:
+                earlier = _edge_before(tree, goal, side)
+                first, second = tours.leg[earlier], tours.leg[side]
+                if takes_over and not earlier & 1 and side & 1:
+                    legs.join(tours, first, links[second, AFTER])
+                elif takes_over or earlier >> 1 < residual.options.depots:
+                    pass
+                elif not side & 1:
+                    legs.join(tours, links[first, BEFORE] if earlier & 1 else first, second)
+                elif earlier & 1 and links[first, BEFORE] != second:
+                    legs.join(tours, links[first, BEFORE], links[second, AFTER])
+            side = tree.parent[side]
+
+
+@step
+def _drops_a_charged_truck(residual: Residual, tree: Tree, tours: Tours, goal: int) -> bool:
+    """A search seldom finds a whole day within range, so such a truck would be lost for good."""
+    side = goal
+    while side >= 0:
+        if tree.via[side] == STOP and not side & 1 and side >> 1 < residual.options.depots:
+            return bool(tours.full[tree.via[tree.parent[side] if tree.parent[side] >= 0 else goal]] > 0)
+        side = tree.parent[side]
+    return False
+
+
+@call
+def _try_on_tours(residual: Residual, tree: Tree, tours: Tours, goal: int) -> bool:
+    """Moves the tours round a cycle, unless a truck would run out. The search has checked each join only on its own."""
+    if _drops_a_charged_truck(residual, tree, tours, goal):
+        return False
+    side = goal
+    while side >= 0:
+        if tree.via[side] != STOP and not side & 1:
+            tours.leg[side] = legs.new_leg(tours, tree.via[side])
+        side = tree.parent[side]
+    _rejoin(residual, tree, tours, goal)
+    is_drivable, side = True, goal
+    while side >= 0 and is_drivable:
+        leg = _surviving_leg(tree, tours, goal, side)
+        is_drivable, side = leg == NONE or legs.is_drivable(tours, leg), tree.parent[side]
+    if not is_drivable:
+        legs.take_back(tours)
+    _settle_legs(tree, tours, goal, is_drivable)
+    return is_drivable
+
+
+@step
+def _surviving_leg(tree: Tree, tours: Tours, goal: int, side: int) -> int:
+    """A leg of the tour that the edge into a side has changed; NONE if other edges account for it."""
+    if tree.via[side] == STOP:
+        return NONE
+    if not side & 1:
+        return int(tours.leg[side])
+    earlier = _edge_before(tree, goal, side)
+    before = tours.links[tours.leg[earlier], BEFORE]
+    return int(before) if earlier & 1 and before != tours.leg[side] else NONE
+
+
+@call
+def _settle_legs(tree: Tree, tours: Tours, goal: int, has_moved: bool) -> None:
+    """Frees the legs that were given up, or else those that would have been taken."""
+    side = goal
+    while side >= 0:
+        leg = _surviving_leg(tree, tours, goal, side) if has_moved else NONE
+        if leg != NONE:
+            legs.measure(tours, leg)
+        if tree.via[side] != STOP:
+            leg, is_taken = tours.leg[side], not side & 1
+            if has_moved and is_taken:
+                legs.enter(tours, leg)
+            elif has_moved:
+                legs.strike(tours, leg)
+            if has_moved != is_taken:
+                legs.free(tours, leg)
+        side = tree.parent[side]
+
+
 @kernel
 def run_pass(
-    residual: Residual, flow: Flow, usage: Usage, tree: Tree, searches: Searches, best: Flow, record: float
+    residual: Residual,
+    flow: Flow,
+    usage: Usage,
+    tree: Tree,
+    tours: Tours | None,
+    searches: Searches,
+    best: Flow,
+    record: float,
 ) -> PassResult:
     """Tries a cycle from each side in turn. Copies into `best` any flow within the limits that beats `record`."""
     tree.mark[:] = 0
@@ -250,6 +399,8 @@ def run_pass(
             if value < record - 1e-7:
                 record = value
                 _copy(flow, best)
+                if tours is not None:
+                    legs.keep_as_best(tours)
         if (i + 1) % searches.between_reweighings == 0:
             nearest = min(nearest, penalties.reweigh(usage, searches.growth))
 
@@ -261,10 +412,13 @@ def run_pass(
         if length >= limit:
             continue
         breadth = int(searches.breadths[i] * min(1 + max(-length, 0.0) / searches.stake, 1e4))
-        work += _find_cycle(residual, flow, usage, tree, search, goal, via, length, limit, breadth)
+        work += _find_cycle(residual, flow, usage, tree, tours, search, goal, via, length, limit, breadth)
         if tree.mark[goal] == search and tree.length[goal] < limit:
             # The search took each stop's cost at the margin, so look again before moving.
             moved = _book(residual, usage, tree, goal, 1) < limit
+            if tours is not None:  # noqa: SIM102  Numba drops only a branch with this test alone.
+                if moved:
+                    moved = _try_on_tours(residual, tree, tours, goal)
             if moved:
                 cost += _reroute(residual, flow, usage, tree, goal)
             else:

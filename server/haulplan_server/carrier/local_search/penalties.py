@@ -134,12 +134,15 @@ def reweigh(usage: Usage, growth: float) -> int:
 @call
 def settlement(usage: Usage) -> float:
     """What the quotas charge, or infinity if the flow breaks a limit."""
-    total = 0.0
+    total = left = 0.0
     for quota in range(len(usage.windows.least)):
         tonnes = tonnes_of(usage, quota)
         if not fits(usage.windows, quota, tonnes):
             return math.inf
         total += penalty(usage.windows, quota, tonnes)
+        left += max(usage.windows.listed[quota] - tonnes, 0.0)
+    if left > usage.windows.most_left + TOLERANCE_TONNES:
+        return math.inf
     for slot in range(len(usage.bays)):
         if usage.used[slot] > usage.bays[slot]:
             return math.inf

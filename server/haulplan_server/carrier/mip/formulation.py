@@ -19,6 +19,15 @@ class Formulation(NamedTuple):
     problem: Problem
     arcs: Ints
 
+    @property
+    def count_columns(self) -> tuple[range, range]:
+        """Those of the trucks, and those of the loads."""
+        network = self.problem.network
+        first_load = len(self.arcs) + len(network.commodities)
+        return range(len(self.arcs), first_load), range(
+            first_load, first_load + len(network.quotas) * len(network.payloads)
+        )
+
     def values_of(self, flow: Ints) -> Floats:
         """A flow as values of the integer columns."""
         network = self.problem.network
@@ -27,10 +36,11 @@ class Formulation(NamedTuple):
         return np.concatenate([on_arcs, trucks, network.load_counts(flow).ravel()]).astype(float)
 
 
-def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool) -> Formulation:
+def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool, dirtiest_within: float | None = None) -> Formulation:
     """M1 on some of the arcs.
 
     `with_hulls` ties each quota's counts to its corner mixes, which makes the relaxation as tight as the dual.
+    With `dirtiest_within`, the cost is held to that, and the objective is pollution with its sign turned.
     """
     network, windows, mixes = problem.network, problem.windows, problem.mixes
     tail, head = network.arcs.tail[arcs], network.arcs.head[arcs]
@@ -39,7 +49,7 @@ def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool) -> Formulation:
     model = _ModelBuilder(problem.offset)
 
     trucks = network.trucks[network.nodes.commodity[head]]
-    flow = model.columns(problem.costs[arcs], np.where(slot == NONE, trucks, network.bays[slot]), integer=True)
+    flow = model.columns(problem.costs[arcs], np.where(slot == NONE, trucks, network.slots[slot]), integer=True)
     used = model.columns(np.zeros(depots), network.trucks, integer=True)
     most_loads = np.floor((windows.most[:, None] + TOLERANCE_TONNES) / windows.payloads).ravel()
     loads = model.columns(np.zeros(quotas * payloads), most_loads, integer=True)
@@ -49,7 +59,7 @@ def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool) -> Formulation:
     model.put(balance[head[head >= depots]], flow[head >= depots], 1)
     model.put(balance[:depots], used, 1)
 
-    bays = model.rows(len(network.bays), -np.inf, network.bays)
+    bays = model.rows(len(network.slots), -np.inf, network.slots)
     model.put(bays[slot[slot != NONE]], flow[slot != NONE], 1)
 
     counted = model.rows(len(loads), 0, 0)
@@ -64,7 +74,7 @@ def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool) -> Formulation:
     window = model.rows(quotas, lightest, heaviest)
     model.put(np.repeat(window, payloads), loads, load_tonnes)
 
-    priced = (windows.shortfall_price > 0) | (windows.excess_price > 0)
+    priced = (windows.shortfall_price > 0) | (windows.excess_price > 0) | (windows.most_left < np.inf)
     listed = model.rows(quotas, np.where(priced, windows.listed, -np.inf), np.where(priced, windows.listed, np.inf))
     model.put(np.repeat(listed, payloads), loads, load_tonnes)
     span = windows.most + np.abs(windows.listed) + 1
@@ -72,9 +82,11 @@ def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool) -> Formulation:
     excess = model.columns(windows.excess_price, span * priced, integer=False)
     model.put(listed, short, 1)
     model.put(listed, excess, -1)
+    if windows.most_left < np.inf:
+        model.put(np.repeat(model.rows(1, 0, windows.most_left), quotas), short, 1)
 
     if with_hulls:
-        owner = np.repeat(np.arange(quotas), np.diff(mixes.first))
+        owner = mixes.owner
         weights = model.columns(np.zeros(len(owner)), 1, integer=False)
         model.put(model.rows(quotas, 1, 1)[owner], weights, 1)
         mixed = model.rows(len(loads), 0, 0)
@@ -85,6 +97,8 @@ def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool) -> Formulation:
         model.put(paid, short, windows.shortfall_price)
         model.put(paid, excess, windows.excess_price)
         model.put(paid[owner], weights, -mixes.penalty)
+    if dirtiest_within is not None:
+        model.swap_objective(dirtiest_within, flow, -network.arcs.pollution[arcs])
     return Formulation(model.finish(), problem, arcs)
 
 
@@ -120,6 +134,15 @@ class _ModelBuilder:
     def put(self, rows: Ints, columns: Ints, values: ArrayLike) -> None:
         """Sets coefficients."""
         self._entries.append((rows, columns, np.broadcast_to(values, len(rows)).astype(float)))
+
+    def swap_objective(self, most: float, columns: Ints, costs: Floats) -> None:
+        """Turns the objective so far into a constraint, and sets another."""
+        old = self._model.objective
+        ids, values = np.array(old.linear_coefficients.ids, dtype=np.int32), np.array(old.linear_coefficients.values)
+        self.put(np.repeat(self.rows(1, -np.inf, most - old.offset), len(ids)), ids, values)
+        old.Clear()
+        old.linear_coefficients.ids.extend(columns.tolist())
+        old.linear_coefficients.values.extend(costs.tolist())
 
     def finish(self) -> model_pb2.ModelProto:
         """The model, with its matrix sorted as MathOpt requires."""

@@ -1,84 +1,97 @@
-"""The carrier's problem as a mixed-integer programme (M1) on some or all of the arcs, solved by SCIP."""
+"""The carrier's problem as a mixed-integer programme (M1) on some or all of the arcs, solved by SCIP.
+
+MathOpt is called by its messages. Its Python classes are slow to fill, and cannot read a result that met a cutoff.
+"""
 
 import contextlib
 import math
 import threading
 from collections.abc import Callable, Iterator
-from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
-from ortools.math_opt.python import mathopt
+from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2, result_pb2, sparse_containers_pb2
+from ortools.math_opt.core.python import solver
 from ortools.util.python.solve_interrupter import SolveInterrupter
 
 from haulplan_server.arrays import Ints
-from haulplan_server.carrier.mip.formulation import formulate
-from haulplan_server.carrier.problem import Problem
+from haulplan_server.carrier.mip.formulation import Formulation
 from haulplan_server.carrier.stopping import Deadline
 
 
 class Settings(NamedTuple):
-    """A limit on nodes, unlike one on time, gives the same answer on every run."""
+    """A limit on nodes, unlike one on time, gives the same answer on every run.
+
+    With a `cutoff`, SCIP seeks only flows that cost less. It then branches on the counts of trucks and of loads before
+    any arc, and does nothing else: its presolve, cuts and heuristics cost far more here than they gain.
+    """
 
     seed: int
     gap: float = 0
     nodes: int | None = None
+    cutoff: float | None = None
 
 
 def solve_mip(
-    problem: Problem,
-    arcs: Ints,
+    formulation: Formulation,
     settings: Settings,
     deadline: Deadline,
     on_flow: Callable[[Ints], object],
-    *,
     start: Ints | None = None,
-    with_hulls: bool = True,
 ) -> float:
     """Reports each flow found. Returns a bound that holds for these arcs alone: infinite if they allow no flow."""
-    formulation = formulate(problem, arcs, with_hulls=with_hulls)
-    model = mathopt.Model.from_model_proto(formulation.model)
-    variables = list(model.variables())
-    hints = []
+    arcs, non_zero = formulation.arcs, sparse_containers_pb2.SparseVectorFilterProto(skip_zero_values=True)
+    guidance = model_parameters_pb2.ModelSolveParametersProto(variable_values_filter=non_zero)
     if start is not None:
-        values = zip(variables, formulation.values_of(start).tolist(), strict=False)
-        hints.append(mathopt.SolutionHint(variable_values=dict(values)))
+        values = formulation.values_of(start)
+        guidance.solution_hints.add(variable_values={"ids": range(len(values)), "values": values.tolist()})
+    for priority, columns in zip((2, 1), formulation.count_columns, strict=True) if settings.cutoff is not None else ():
+        guidance.branching_priorities.ids.extend(columns)
+        guidance.branching_priorities.values.extend([priority] * len(columns))
 
-    def report(values: dict[mathopt.Variable, float]) -> None:
-        trucks = np.zeros(len(variables), dtype=np.int32)
-        for variable, value in values.items():
-            trucks[variable.id] = round(min(value, 2**30))
-        on_flow(np.repeat(arcs, trucks[: len(arcs)]))
+    def report(solution: sparse_containers_pb2.SparseDoubleVectorProto) -> None:
+        columns, trucks = np.array(solution.ids, dtype=int), np.array(solution.values).round().astype(int)
+        on_flow(np.repeat(arcs[columns[columns < len(arcs)]], trucks[columns < len(arcs)]))
 
-    def on_solution(data: mathopt.CallbackData) -> mathopt.CallbackResult:
-        report(data.solution or {})
-        return mathopt.CallbackResult()
+    def on_solution(data: callback_pb2.CallbackDataProto) -> callback_pb2.CallbackResultProto:
+        report(data.primal_solution_vector)
+        return callback_pb2.CallbackResultProto()
 
     if deadline.is_reached():
         return -math.inf
-    non_zero = mathopt.VariableFilter(skip_zero_values=True)
+    events = [callback_pb2.CALLBACK_EVENT_MIP_SOLUTION]
     with _interrupter(deadline) as interrupter:
-        result = mathopt.solve(
-            model,
-            mathopt.SolverType.GSCIP,
-            params=mathopt.SolveParameters(
-                time_limit=timedelta(seconds=deadline.seconds_left),
-                node_limit=settings.nodes,
-                random_seed=settings.seed % 2**30,
-                relative_gap_tolerance=settings.gap,
-            ),
-            model_params=mathopt.ModelSolveParameters(solution_hints=hints, variable_values_filter=non_zero),
-            callback_reg=mathopt.CallbackRegistration(
-                events={mathopt.Event.MIP_SOLUTION}, mip_solution_filter=non_zero
-            ),
-            cb=on_solution,
-            interrupter=interrupter,
+        result = solver.solve(
+            formulation.model,
+            parameters_pb2.SOLVER_TYPE_GSCIP,
+            parameters_pb2.SolverInitializerProto(),
+            _parameters(settings, deadline),
+            guidance,
+            None,
+            callback_pb2.CallbackRegistrationProto(request_registration=events, mip_solution_filter=non_zero),
+            on_solution,
+            interrupter.pybind_interrupter,
         )
-    if result.has_primal_feasible_solution():
-        report(result.variable_values())
+    for solution in result.solutions[:1]:
+        report(solution.primal_solution.variable_values)
     # Every variable is bounded, so "or unbounded" can only mean infeasible.
-    no_flow = (mathopt.TerminationReason.INFEASIBLE, mathopt.TerminationReason.INFEASIBLE_OR_UNBOUNDED)
-    return math.inf if result.termination.reason in no_flow else float(result.termination.objective_bounds.dual_bound)
+    no_flow = (result_pb2.TERMINATION_REASON_INFEASIBLE, result_pb2.TERMINATION_REASON_INFEASIBLE_OR_UNBOUNDED)
+    has_none = result.termination.reason in no_flow or result.termination.limit == result_pb2.LIMIT_CUTOFF
+    bound = math.inf if has_none else float(result.termination.objective_bounds.dual_bound)
+    return bound if settings.cutoff is None else min(bound, settings.cutoff)
+
+
+def _parameters(settings: Settings, deadline: Deadline) -> parameters_pb2.SolveParametersProto:
+    parameters = parameters_pb2.SolveParametersProto(
+        node_limit=settings.nodes, random_seed=settings.seed % 2**30, relative_gap_tolerance=settings.gap
+    )
+    parameters.time_limit.FromMicroseconds(int(1e6 * min(deadline.seconds_left, 10**6)))
+    if settings.cutoff is not None:
+        if settings.cutoff < math.inf:
+            parameters.cutoff_limit = settings.cutoff
+        parameters.presolve = parameters.cuts = parameters.heuristics = parameters_pb2.EMPHASIS_OFF
+        parameters.gscip.int_params["branching/pscost/priority"] = 100_000  # Strong branching is too slow.
+    return parameters
 
 
 @contextlib.contextmanager

@@ -3,7 +3,7 @@
 from haulplan import v1
 from haulplan_server.errors import invalid, is_warning, no_plan_exists
 from haulplan_server.instance.instance import Instance
-from haulplan_server.instance.validation import capacity, fields, limits, plausibility
+from haulplan_server.instance.validation import capacity, fields, limits, plausibility, schemes
 
 
 def check(scenario: v1.Scenario, scheme: v1.Scheme, *, whole_day: bool = True) -> list[v1.Finding]:
@@ -12,7 +12,7 @@ def check(scenario: v1.Scenario, scheme: v1.Scheme, *, whole_day: bool = True) -
     Without `whole_day`, the tests that assume that all of the day is still to be planned are left out.
     """
     limits.enforce(scenario)
-    findings = list(fields.of_scenario(scenario)) or list(fields.of_scheme(scheme, scenario))
+    findings = list(fields.of_scenario(scenario)) or list(schemes.of_scheme(scheme, [scenario]))
     if findings:
         return findings
     limits.enforce_network_size(instance := Instance(scenario))

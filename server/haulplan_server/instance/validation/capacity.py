@@ -8,8 +8,20 @@ import numpy as np
 from haulplan import v1
 from haulplan_server.arrays import Floats
 from haulplan_server.errors import impossible, path, warning
-from haulplan_server.instance.instance import BACKFILL, PROCESSING, PRODUCTION, Instance, accepts, admits, listed_tonnes
-from haulplan_server.instance.time_windows import SLACK, shift_intervals
+from haulplan_server.instance.instance import (
+    BACKFILL,
+    CHARGING,
+    DEPOT,
+    PROCESSING,
+    PRODUCTION,
+    Instance,
+    accepts,
+    admits,
+    listed_tonnes,
+)
+from haulplan_server.instance.time_windows import SLACK, clock_time, shifts
+from haulplan_server.instance.validation.reach import unreachable_sites
+from haulplan_server.wording import listing
 
 TOLERANCE_TONNES = 1e-6
 
@@ -17,7 +29,12 @@ TOLERANCE_TONNES = 1e-6
 def shortfalls(instance: Instance) -> list[v1.Finding]:
     """With a penalty for unserved tonnes a plan always exists, so these are only warnings."""
     limits = _Limits(instance)
-    found = list(limits.of_sites()) or list(limits.of_outlets()) or list(limits.of_fleets())
+    found = (
+        list(unreachable_sites(instance))
+        or list(limits.of_sites())
+        or list(limits.of_outlets())
+        or list(limits.of_fleets())
+    )
     return [(impossible if instance.must_serve_all else warning)(field, message) for field, message in found]
 
 
@@ -27,29 +44,30 @@ class _Limits:
     def __init__(self, instance: Instance) -> None:
         self.instance, travel = instance, instance.scenario.travel
         fastest = max([travel.speed_kmh, *(period.speed_kmh for period in travel.speed_periods)])
-        self.steps = np.ceil(instance.km / fastest * 60 / instance.scenario.horizon.interval_minutes - 2 * SLACK)
+        self.steps = np.ceil(instance.paced_km / fastest * 60 / instance.scenario.horizon.interval_minutes - 2 * SLACK)
         self.fleets = [fleet for fleet in instance.fleets if fleet.truck_count > 0]
-        self.kind = np.array([site.kind for site in instance.sites])
+        self.kind = instance.kinds
         self.earliest = self._earliest_arrivals()
 
     def _earliest_arrivals(self) -> Floats:
         """By any chain of stops, since a road through other sites may be the only or the quickest one."""
         earliest = np.full(len(self.kind), np.inf)
         for fleet in self.fleets:
-            leaves = shift_intervals(self.instance.scenario.horizon, fleet)[0]
+            leaves = max(0, shifts(self.instance.scenario.horizon, fleet)[0].first)
             earliest = np.minimum(earliest, leaves + self.steps[self.instance.depot_of(fleet)])
-        served = np.isin(self.kind, (PRODUCTION, BACKFILL, PROCESSING))
+        served = self.kind != DEPOT
         onward = np.where(served[:, None] & (self.kind[:, None] != self.kind), self.steps + 1, np.inf)
         while not np.array_equal(sooner := np.minimum(earliest, (earliest[:, None] + onward).min(axis=0)), earliest):
             earliest = sooner
         return earliest
 
     def _bay_tonnes(self, i: int, last: float) -> float:
-        """The most that a site's bays can handle from the first arrival to an interval."""
+        """The most that a site's bays can handle from the first arrival to a last one."""
         site, intervals = self.instance.sites[i], np.arange(self.instance.intervals)
-        usable = self.instance.is_open[i] & (intervals >= self.earliest[i]) & (intervals <= last)
+        service = self.instance.service_intervals[i]
+        usable = self.instance.is_open[i] & (intervals >= self.earliest[i]) & (intervals < last + service)
         payload = max((fleet.payload_tonnes for fleet in self.fleets if admits(site, fleet)), default=0)
-        return float(usable.sum() * site.trucks_per_interval * payload)
+        return float(usable.sum() // service * site.trucks_per_interval * payload)
 
     def _outlets(self, waste: str) -> list[int]:
         return [
@@ -62,7 +80,7 @@ class _Limits:
         return min(self.instance.most_tipped(self.instance.sites[j]), self._bay_tonnes(j, math.inf))
 
     def of_sites(self) -> Iterator[tuple[str, str]]:
-        """Each site alone: can it be reached, and can its bays cope?"""
+        """Each site alone: can it be reached in time, and can its bays cope?"""
         instance = self.instance
         outlets = {waste: self._outlets(waste) for waste in instance.waste_types}
         for i, site in enumerate(instance.sites):
@@ -71,21 +89,23 @@ class _Limits:
             if not tonnes:
                 continue
             if site.kind == PRODUCTION:
-                if unwanted := [waste or "its waste" for waste in amounts if not outlets[waste]]:
-                    yield field, f"No backfill site or facility accepts {' or '.join(unwanted)}. Add one that does."
-                    continue
-                last -= 1 + min(self.steps[i, outlets[waste]].min() for waste in amounts)
-            if not any(admits(site, fleet) for fleet in self.fleets):
-                yield field, "No fleet with trucks may enter it. Check truck_count and allowed_fleet_ids."
-            elif self.earliest[i] > last:
-                what = "reach it and tip a load from it" if site.kind == PRODUCTION else "reach it"
-                yield (
-                    field,
-                    f"No truck can {what} within the day. Check its location and distances, or lengthen the horizon.",
-                )
+                last -= instance.service_intervals[i] + min(self.steps[i, outlets[waste]].min() for waste in amounts)
+            if self.earliest[i] > last:
+                yield field, self._too_late(site)
+            elif not self._bay_tonnes(i, last):
+                first, end = (clock_time(instance.scenario.horizon, int(t)) for t in (self.earliest[i], last + 1))
+                message = f"A stop there would have to begin between {first} and {end}."
+                yield field, f"{message} Its opening_hours and service_minutes leave no time for that."
             elif tonnes > (most := self._bay_tonnes(i, last)) + TOLERANCE_TONNES:
                 advice = "Raise trucks_per_interval, open it for longer, or list less."
                 yield field, f"Lists {tonnes:g} t, but its bays can handle at most {most:g} t in the day. {advice}"
+
+    def _too_late(self, site: v1.Site) -> str:
+        what = "reach it and tip a load from it" if site.kind == PRODUCTION else "reach it"
+        suspects = ["its location and distances"]
+        suspects += ["travel.unreachable"] * bool(self.instance.scenario.travel.unreachable)
+        suspects += ["the fleets' shifts"] * all(fleet.HasField("shift") for fleet in self.fleets)
+        return f"No truck can {what} within the day. Check {listing(suspects)}, or lengthen the horizon."
 
     def of_outlets(self) -> Iterator[tuple[str, str]]:
         """Is there room for all the waste, and waste enough for the backfill?"""
@@ -95,7 +115,8 @@ class _Limits:
             tonnes = sum(t for w, t in amounts if waste in ("", w))
             if tonnes > (room := sum(map(self._room, self._outlets(waste)))) + TOLERANCE_TONNES:
                 message = f"Production lists {tonnes:g} t of {waste or 'waste'}, but the sites that accept it can take"
-                yield "sites", f"{message} at most {room:.0f} t. Add a facility, bays or capacity."
+                hours = ", longer opening_hours" * any(instance.sites[j].opening_hours for j in self._outlets(waste))
+                yield "sites", f"{message} at most {room:.0f} t. Add a facility, bays{hours} or capacity."
         backfills = instance.of_kind(BACKFILL)
         usable = {waste for waste in instance.waste_types if any(accepts(site, waste) for site in backfills)}
         fill = sum(instance.most_hauled(t) for w, t in amounts if w in usable) + sum(
@@ -112,14 +133,16 @@ class _Limits:
         longest_return = 0.0
         for i, site in enumerate(instance.sites):
             if site.kind == PRODUCTION and (tonnes := sum(listed_tonnes(site).values())):
-                back = min(self.steps[tips, i].min(), instance.intervals)
+                back = min(self.steps[tips | (self.kind == CHARGING), i].min(), instance.intervals)
                 longest_return = max(longest_return, back)
-                needed += tonnes * (2 + self.steps[i, tips].min() + back)
+                needed += tonnes * (instance.service_intervals[i] + 1 + self.steps[i, tips].min() + back)
         available = 0.0
         for fleet in self.fleets:
-            first, home_by = shift_intervals(instance.scenario.horizon, fleet)
+            lengths = (
+                min(end, instance.intervals) - max(first, 0) for first, end in shifts(instance.scenario.horizon, fleet)
+            )
             # A truck's first load needs no drive back from a tip.
-            working = max(0, min(home_by, instance.intervals) - first) + longest_return
+            working = max(0, *lengths) + longest_return
             available += fleet.truck_count * fleet.payload_tonnes * working
         if needed > available + TOLERANCE_TONNES:
             message = (

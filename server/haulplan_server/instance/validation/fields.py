@@ -1,4 +1,4 @@
-"""Malformed scenarios and schemes: missing fields, bad numbers, and ids that lead nowhere."""
+"""Malformed scenarios: missing fields, bad numbers, and ids that lead nowhere."""
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
@@ -8,13 +8,20 @@ import numpy as np
 
 from haulplan import v1
 from haulplan_server.errors import error, path
-from haulplan_server.instance.instance import BACKFILL, DEPOT, PROCESSING, PRODUCTION
+from haulplan_server.instance.instance import BACKFILL, CHARGING, DEPOT, PROCESSING, PRODUCTION
 from haulplan_server.instance.time_windows import DAY_MINUTES, Span, is_clock_time, occurrences
-from haulplan_server.instance.validation.ranges import AMOUNT, out_of_range
+from haulplan_server.instance.validation.ranges import AMOUNT, FASTEST_KMH, out_of_range
+from haulplan_server.wording import counted
 
 Findings = Iterator[v1.Finding]
 
-_KIND_NAMES = {DEPOT: "depot", PRODUCTION: "production site", BACKFILL: "backfill site", PROCESSING: "facility"}
+_KIND_NAMES = {
+    DEPOT: "depot",
+    PRODUCTION: "production site",
+    BACKFILL: "backfill site",
+    PROCESSING: "facility",
+    CHARGING: "charging station",
+}
 _SERVED = (PRODUCTION, BACKFILL, PROCESSING)
 _KINDS_WITH_FIELD = {
     "tonnes": (PRODUCTION, BACKFILL),
@@ -23,8 +30,13 @@ _KINDS_WITH_FIELD = {
     "accepted_waste_types": (BACKFILL, PROCESSING),
     "stock_tonnes": (PROCESSING,),
     "capacity_tonnes": (BACKFILL, PROCESSING),
-    "opening_hours": _SERVED,
-    "allowed_fleet_ids": _SERVED,
+    "service_minutes": _SERVED,
+    "haulage_per_tonne": (PRODUCTION, PROCESSING),
+    "market_fee_per_tonne": (BACKFILL, PROCESSING),
+    "opening_hours": (*_SERVED, CHARGING),
+    "allowed_fleet_ids": (*_SERVED, CHARGING),
+    "chargers": (*_SERVED, CHARGING),
+    "charge_km_per_hour": (*_SERVED, CHARGING),
 }
 
 
@@ -36,6 +48,7 @@ def of_scenario(scenario: v1.Scenario) -> Findings:
         else:
             yield error(name, "Is required.")
     yield from out_of_range(scenario.rules, "rules")
+    yield from out_of_range(scenario, "scenario")
     horizon, prices = scenario.horizon, scenario.prices
     if horizon.start:
         yield from clock_time("horizon.start", horizon.start)
@@ -55,25 +68,10 @@ def of_scenario(scenario: v1.Scenario) -> Findings:
         yield from _fleet(fleet, depots)
     for site in scenario.sites:
         yield from _site(site, scenario)
+    yield from _truck_names(scenario)
+    yield from _lanes(scenario)
     yield from _distances(scenario)
     yield from _speed_periods(scenario.travel)
-
-
-def of_scheme(scheme: v1.Scheme, scenario: v1.Scenario) -> Findings:
-    """Every malformed field of a scheme, given a valid scenario."""
-    facilities = [site.id for site in scenario.sites if site.kind == PROCESSING]
-    wastes = {w for site in scenario.sites for w in (*site.tonnes_by_waste_type, *site.accepted_waste_types)}
-    seen = set()
-    for n, fee in enumerate(scheme.fees):
-        field = f"scheme.fees[{n}]"
-        yield from out_of_range(fee, field)
-        yield from reference(f"{field}.site_id", fee.site_id, facilities, "facility")
-        yield from reference(f"{field}.fleet_id", fee.fleet_id, [fleet.id for fleet in scenario.fleets], "fleet")
-        if fee.waste_type:
-            yield from reference(f"{field}.waste_type", fee.waste_type, wastes, "waste type")
-        if (key := (fee.site_id, fee.fleet_id, fee.waste_type)) in seen:
-            yield error(field, f"Is a second fee for {' and '.join(filter(None, key))}.")
-        seen.add(key)
 
 
 def reference(field: str, name: str, known: Collection[str], what: str) -> Findings:
@@ -116,6 +114,37 @@ def _fleet(fleet: v1.Fleet, depots: list[str]) -> Findings:
         yield error(f"{field}.depot_id", f"Is required where there are several depots: {', '.join(depots)}.")
     if fleet.HasField("shift"):
         yield from _spans(f"{field}.shift", [fleet.shift])
+    if fleet.HasField("driver_break"):
+        yield from out_of_range(fleet.driver_break, f"{field}.driver_break")
+        yield from _spans(f"{field}.driver_break", [fleet.driver_break])
+    if len(fleet.truck_ids) > fleet.truck_count:
+        message = f"Names {counted(len(fleet.truck_ids), 'truck')}, but truck_count is {fleet.truck_count}."
+        yield error(f"{field}.truck_ids", message)
+
+
+def _truck_names(scenario: v1.Scenario) -> Findings:
+    seen = set()
+    for fleet in scenario.fleets:
+        for name in fleet.truck_ids:
+            if name in seen or not name.strip():
+                yield error(
+                    path("fleets", fleet.id, "truck_ids"), f'Every truck needs a name of its own, not "{name}".'
+                )
+            seen.add(name)
+
+
+def _lanes(scenario: v1.Scenario) -> Findings:
+    known, seen = {site.id for site in scenario.sites}, set()
+    for n, lane in enumerate(scenario.prices.lanes):
+        field, pair = f"prices.lanes[{n}]", (lane.from_site_id, lane.to_site_id)
+        yield from out_of_range(lane, field)
+        yield from reference(f"{field}.from_site_id", lane.from_site_id, known, "site")
+        yield from reference(f"{field}.to_site_id", lane.to_site_id, known, "site")
+        if pair in seen:
+            yield error(field, f"Is a second lane from {lane.from_site_id} to {lane.to_site_id}.")
+        elif lane.from_site_id == lane.to_site_id:
+            yield error(field, "Must lead from one site to another.")
+        seen.add(pair)
 
 
 def _site(site: v1.Site, scenario: v1.Scenario) -> Findings:
@@ -123,13 +152,17 @@ def _site(site: v1.Site, scenario: v1.Scenario) -> Findings:
     yield from out_of_range(site, field)
     yield from _location(site, required=not scenario.travel.rows)
     if not site.kind:
-        yield error(f"{field}.kind", "Is required: depot, production, backfill or processing.")
+        yield error(f"{field}.kind", "Is required: depot, production, backfill, processing or charging.")
     if site.kind not in _KIND_NAMES:
         return
     for descriptor, _ in site.ListFields():
         if site.kind not in _KINDS_WITH_FIELD.get(descriptor.name, _KIND_NAMES):
             yield error(f"{field}.{descriptor.name}", f"Means nothing at a {_KIND_NAMES[site.kind]}. Leave it out.")
-    if site.kind != DEPOT and site.trucks_per_interval == 0:
+    if site.kind == CHARGING and site.chargers == 0:
+        yield error(f"{field}.chargers", "Must be at least 1 at a charging station.")
+    if site.chargers > 0 and site.charge_km_per_hour == 0:
+        yield error(f"{field}.charge_km_per_hour", "Is required where there are chargers.")
+    if site.kind in _SERVED and site.trucks_per_interval == 0:
         yield error(f"{field}.trucks_per_interval", "Must be at least 1: the trucks served in one interval.")
     if site.tonnes and site.tonnes_by_waste_type:
         yield error(f"{field}.tonnes", "Give either tonnes or tonnes_by_waste_type, not both.")
@@ -155,6 +188,7 @@ def _location(site: v1.Site, *, required: bool) -> Findings:
 
 def _distances(scenario: v1.Scenario) -> Findings:
     travel, ids = scenario.travel, [site.id for site in scenario.sites]
+    closed = {(pair.from_site_id, pair.to_site_id) for pair in travel.unreachable}
     known, rows = set(ids), Counter(row.from_site_id for row in travel.rows)
     for site_id in ids if rows else ():
         if rows[site_id] != 1:
@@ -169,9 +203,23 @@ def _distances(scenario: v1.Scenario) -> Findings:
         elif len(bad := np.flatnonzero(~np.isfinite(km) | (km < 0))):
             advice = "Give kilometres, and list a pair with no road in travel.unreachable."
             yield error(field, f"The distance to {ids[bad[0]]} is {km[bad[0]]:g}. {advice}")
+        elif row.minutes:
+            yield from _minutes(f"{field}.minutes", row, ids, closed)
     for n, pair in enumerate(travel.unreachable):
         yield from reference(f"travel.unreachable[{n}].from_site_id", pair.from_site_id, known, "site")
         yield from reference(f"travel.unreachable[{n}].to_site_id", pair.to_site_id, known, "site")
+
+
+def _minutes(field: str, row: v1.DistanceRow, ids: list[str], closed: set[tuple[str, str]]) -> Findings:
+    if len(row.minutes) != len(ids):
+        yield error(field, f"Has {len(row.minutes)} times for {len(ids)} sites. Give one for each, or none.")
+        return
+    for to, km, minutes in zip(ids, row.distances_km, row.minutes, strict=True):
+        is_driven = to != row.from_site_id and (row.from_site_id, to) not in closed
+        if complaint := AMOUNT.complaint(minutes):
+            yield error(field, f"The time to {to}: {complaint}")
+        elif is_driven and km > FASTEST_KMH * minutes / 60:
+            yield error(field, f"{km:g} km to {to} cannot take {minutes:g} minutes. Are the times in hours?")
 
 
 def _speed_periods(travel: v1.Travel) -> Findings:

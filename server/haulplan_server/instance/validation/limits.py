@@ -2,7 +2,8 @@
 
 from haulplan import v1
 from haulplan_server.errors import limit_exceeded
-from haulplan_server.instance.instance import BACKFILL, PROCESSING, PRODUCTION, Instance, listed_tonnes
+from haulplan_server.instance.instance import BACKFILL, CHARGING, PROCESSING, PRODUCTION, Instance, listed_tonnes
+from haulplan_server.instance.time_windows import break_window
 
 MOST_SITES = 2_000
 MOST_FLEETS = 32
@@ -15,6 +16,7 @@ MOST_NODES = 10_000_000
 MOST_PARTICLES = 1_000
 MOST_ARCHIVED = 1_000
 MOST_SWEEP_CASES = 100
+MOST_DAYS = 1_000
 
 
 def require_within(what: str, count: int, limit: int) -> None:
@@ -34,6 +36,7 @@ def enforce(scenario: v1.Scenario) -> None:
     )
     for site in scenario.sites:
         require_within(f"bays at site {site.id}", site.trucks_per_interval, MOST_BAYS)
+        require_within(f"chargers at site {site.id}", site.chargers, MOST_BAYS)
 
 
 def enforce_network_size(instance: Instance) -> None:
@@ -43,6 +46,11 @@ def enforce_network_size(instance: Instance) -> None:
     stocked = sum(instance.stock(site) > 0 for site in instance.of_kind(PROCESSING))
     activities = loading + backfills + facilities + 3 * stocked
     drives = 2 * loading * (backfills + facilities + stocked) + 4 * stocked * backfills + 2 * activities
-    layers = instance.intervals * len(instance.fleets)
+    drives += len(instance.of_kind(CHARGING)) * activities
+    # A break that is owed, taken or optional makes a layer each, and so does each interval of it on a charger.
+    breaks = [break_window(instance.scenario.horizon, fleet) for fleet in instance.fleets]
+    layers = instance.intervals * sum(3 if window else 1 for window in breaks)
+    longest_break = max((min(window.length, instance.intervals) for window in breaks if window), default=1)
+    pauses = int(instance.service_intervals.max()) - 1 + longest_break * any(site.chargers for site in instance.sites)
     require_within("arcs in the network (pairs of sites x fleets x intervals)", drives * layers, MOST_ARCS)
-    require_within("nodes in the network (sites x fleets x intervals)", 3 * activities * layers, MOST_NODES)
+    require_within("nodes in the network (sites x fleets x intervals)", (3 + pauses) * activities * layers, MOST_NODES)

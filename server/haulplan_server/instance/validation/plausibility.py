@@ -6,9 +6,10 @@ import numpy as np
 
 from haulplan import v1
 from haulplan_server.errors import error, path, warning
-from haulplan_server.instance.instance import DEPOT, Instance
-from haulplan_server.instance.time_windows import shift_intervals
+from haulplan_server.instance.instance import BACKFILL, DEPOT, PROCESSING, PRODUCTION, UNTYPED, Instance, listed_tonnes
+from haulplan_server.instance.time_windows import Span, break_window, minutes_after, shifts
 from haulplan_server.instance.travel import great_circle_km
+from haulplan_server.wording import listing
 
 # Half the equator: no road is longer.
 LONGEST_ROAD_KM = 20_000
@@ -22,6 +23,8 @@ def doubts(instance: Instance) -> Iterator[v1.Finding]:
     if instance.scenario.travel.rows:
         yield from _matrix(instance)
     yield from _idle_parts(instance)
+    yield from _spans(instance)
+    yield from _crumbs(instance)
     for fleet in instance.fleets:
         if fleet.payload_tonnes > 200:
             message = f"{fleet.payload_tonnes:g} t is more than a road truck carries. Is it in kilograms?"
@@ -72,17 +75,62 @@ def _matrix(instance: Instance) -> Iterator[v1.Finding]:
 
 
 def _idle_parts(instance: Instance) -> Iterator[v1.Finding]:
+    """Fields that have no effect, or stop all work."""
     for i, site in enumerate(instance.sites):
         if site.kind != DEPOT and not instance.is_open[i].any():
             yield warning(path("sites", site.id, "opening_hours"), "The site is closed throughout the horizon.")
-        if (
-            instance.waste_types != [""]
-            and site.accepted_waste_types
-            and not {*site.accepted_waste_types} & {*instance.waste_types}
-        ):
+        if site.accepted_waste_types and UNTYPED in instance.waste_types:
+            message = "Has no effect on waste that is listed without a type, which may be tipped anywhere."
+            advice = "Give the production sites tonnes_by_waste_type."
+            yield warning(path("sites", site.id, "accepted_waste_types"), f"{message} {advice}")
+        elif site.accepted_waste_types and not {*site.accepted_waste_types} & {*instance.waste_types}:
             message = f"No site produces {' or '.join(site.accepted_waste_types)}."
             yield warning(path("sites", site.id, "accepted_waste_types"), message)
+    has_range = any(fleet.HasField("range_km") for fleet in instance.fleets)
+    if instance.rules.enforce_range and not has_range:
+        yield warning("rules.enforce_range", "Has no effect, since no fleet has a range_km.")
+    elif not instance.rules.enforce_range and any(site.chargers for site in instance.sites):
+        yield warning("rules.enforce_range", "Is not set, so no truck uses the chargers.")
+    for n, lane in enumerate(instance.scenario.prices.lanes):
+        origin, destination = (instance.kinds[instance.site_index[end]] for end in (lane.from_site_id, lane.to_site_id))
+        is_hauled = (origin, destination) in ((PRODUCTION, BACKFILL), (PRODUCTION, PROCESSING), (PROCESSING, BACKFILL))
+        if lane.HasField("haulage_per_tonne") and not is_hauled:
+            message = (
+                f"Has no effect: no load goes from {lane.from_site_id} to {lane.to_site_id}. Is it the wrong way round?"
+            )
+            yield warning(f"prices.lanes[{n}].haulage_per_tonne", message)
     for fleet in instance.fleets:
-        first, home_by = shift_intervals(instance.scenario.horizon, fleet)
-        if first >= min(home_by, instance.intervals):
+        if all(
+            max(first, 0) >= min(end, instance.intervals) for first, end in shifts(instance.scenario.horizon, fleet)
+        ):
             yield warning(path("fleets", fleet.id, "shift"), "The shift lies outside the horizon.")
+        if (window := break_window(instance.scenario.horizon, fleet)) and 0 < window.first > window.last_start:
+            rule = fleet.driver_break
+            message = (
+                f"A break of {rule.minutes:g} minutes cannot fit, in whole intervals, from {rule.start} to {rule.end}."
+            )
+            yield warning(path("fleets", fleet.id, "driver_break"), f"{message} No truck can work across that span.")
+
+
+def _spans(instance: Instance) -> Iterator[v1.Finding]:
+    spans: list[tuple[str, Span]] = [("travel.speed_periods", each) for each in instance.scenario.travel.speed_periods]
+    spans += [(path("sites", s.id, "opening_hours"), each) for s in instance.sites for each in s.opening_hours]
+    for name in ("shift", "driver_break"):
+        spans += [(path("fleets", f.id, name), getattr(f, name)) for f in instance.fleets if f.HasField(name)]
+    for field, span in spans:
+        if not minutes_after(span.start, span.end) and span.end != "24:00":
+            yield warning(field, f"{span.start} to {span.end} is read as 24 hours, not as no time at all.")
+
+
+def _crumbs(instance: Instance) -> Iterator[v1.Finding]:
+    """Sites with so little waste that most of what their one load earns is for waste that is not there."""
+    smallest_load = min(fleet.payload_tonnes for fleet in instance.fleets)
+    crumbs = [
+        f"{site.id} ({tonnes:g} t)"
+        for site in instance.of_kind(PRODUCTION)
+        for tonnes in listed_tonnes(site).values()
+        if tonnes < smallest_load / 2 and instance.haulage_price(site)
+    ]
+    if crumbs and not instance.rules.pay_listed_tonnes_only:
+        message = f"Is not set, so a full load of {smallest_load:g} t or more is paid for at {listing(crumbs)}."
+        yield warning("rules.pay_listed_tonnes_only", message)

@@ -11,6 +11,7 @@ from haulplan_server.errors import error
 
 # Far beyond any real amount, and small enough that sums of them stay exact to a cent.
 HUGE = 1e10
+FASTEST_KMH = 1_000
 
 
 class Range(NamedTuple):
@@ -46,6 +47,15 @@ _RANGES = {
     "min_fee_per_tonne": SIGNED,
     "max_fee_per_tonne": SIGNED,
     "fee_per_tonne": SIGNED,
+    "lowest": SIGNED,
+    "highest": SIGNED,
+    "weight": POSITIVE,
+    "vary": Range(0, 0.9, excludes_least=True),
+    "max_profit_loss": FRACTION,
+    "per_km": SIGNED,
+    "per_truck": SIGNED,
+    "service_minutes": Range(0, 1_440),
+    "minutes": Range(0, 1_440, excludes_least=True),
     "overhaul_tolerance": FRACTION,
     "payload_tonnes": Range(0.001),
     "range_km": POSITIVE,
@@ -58,7 +68,7 @@ _RANGES = {
     "road_angle_degrees": Range(0, 45),
     "latitude": Range(-90, 90),
     "longitude": Range(-180, 180),
-    "speed_kmh": Range(0, 1_000, excludes_least=True),
+    "speed_kmh": Range(0, FASTEST_KMH, excludes_least=True),
     "detour_factor": Range(1, 100),
     "gap": FRACTION,
     "time_limit_seconds": SECONDS,

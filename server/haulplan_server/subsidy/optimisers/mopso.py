@@ -35,7 +35,9 @@ class Swarm:
     Evaluate `positions`, `tell` the objectives, and repeat until `is_finished`.
     """
 
-    def __init__(self, parameters: SwarmParams, lowest: float, highest: float, seeds: Floats, seed: int) -> None:
+    def __init__(
+        self, parameters: SwarmParams, lowest: Floats | float, highest: Floats | float, seeds: Floats, seed: int
+    ) -> None:
         """The first particles start at the rows of `seeds`, which may have none; the rest start at random."""
         self.parameters, self._lowest, self._highest = parameters, lowest, highest
         self._random = np.random.default_rng(seed)

@@ -1,0 +1,168 @@
+"""Puts a scenario together from the tables that were found."""
+
+import math
+from collections.abc import Sequence
+from statistics import fmean
+
+from haulplan import v1
+from haulplan._files.text import counted, some
+from haulplan._importing.assumptions import Assumptions
+from haulplan._importing.distances import Roads, set_minutes, set_roads, straight_km
+from haulplan._importing.locations import Metres
+from haulplan._importing.record import Fields
+from haulplan._importing.sites import ListedSite
+from haulplan.errors import FileError
+
+Kind = v1.SiteKind
+DEFAULT_DETOUR_FACTOR = 1.3
+
+
+class Assembly:
+    """A scenario in the making. What no table gives comes from the assumptions' model."""
+
+    def __init__(self, name: str, assumed: Assumptions) -> None:
+        self._assumed, self._model, model = assumed, assumed.model, assumed.model
+        self._metres: dict[str, Metres] = {}
+        self.scenario = v1.Scenario(
+            name=name,
+            currency=model.currency,
+            horizon=model.horizon,
+            prices=model.prices,
+            rules=model.rules,
+            travel=model.travel,
+        )
+        self.scenario.travel.ClearField("rows")
+        self.scenario.travel.ClearField("unreachable")
+
+    def add_sites(self, sites: Sequence[ListedSite], depot: tuple[float, float] | None) -> None:
+        """With a depot, if the lists have none."""
+        self._metres = {site.fields["id"]: site.metres for site in sites if site.metres}
+        self.scenario.sites.extend(v1.Site(**self._assumed.complete_site(dict(site.fields))) for site in sites)
+        listed = [site.id for site in self.scenario.sites if site.kind == Kind.SITE_KIND_DEPOT]
+        if listed and depot:
+            self._assumed.notes.append(f"The depot that was given is not needed: the list has {some(listed)}.")
+        elif not listed:
+            self._add_depot(depot)
+
+    def add_fleets(self, fleets: list[Fields] | None) -> None:
+        """Those given, or else the model's. A range that is stated is enforced."""
+        scenario, assumed = self.scenario, self._assumed
+        if fleets is None:
+            scenario.fleets.extend(self._model.fleets)
+            sizes = [
+                f"{f.id} ({counted(f.truck_count, 'truck')} of {f.payload_tonnes:g} t)" for f in self._model.fleets
+            ]
+            assumed.notes.append(f"Fleets as in {assumed.source}: {', '.join(sizes)}.")
+        else:
+            scenario.fleets.extend(v1.Fleet(**assumed.complete_fleet(fleet)) for fleet in fleets)
+        depots = [site.id for site in scenario.sites if site.kind == Kind.SITE_KIND_DEPOT]
+        for fleet in scenario.fleets:
+            is_stale = fleet.depot_id and fleet.depot_id not in depots and fleets is None
+            if is_stale or (len(depots) > 1 and not fleet.depot_id):
+                fleet.depot_id = depots[0]
+                assumed.filled[f"Based at {depots[0]}"].append(fleet.id)
+        if not scenario.rules.enforce_range and any(fleet.HasField("range_km") for fleet in scenario.fleets):
+            scenario.rules.enforce_range = True
+            assumed.notes.append("Trucks keep to their range: rules.enforce_range is set.")
+
+    def add_lanes(self, lanes: list[v1.Lane] | None) -> None:
+        """Those given, or else those of the model's whose sites are still there."""
+        ids, prices = {site.id for site in self.scenario.sites}, self.scenario.prices
+        prices.ClearField("lanes")
+        prices.lanes.extend(
+            x for x in (self._model.prices.lanes if lanes is None else lanes) if {x.from_site_id, x.to_site_id} <= ids
+        )
+
+    def add_roads(self, roads: Roads | None, times: Roads | None, source: str) -> None:
+        """Those given; or else the model's, if it has every site where it is; or else the straight line."""
+        scenario, model, notes = self.scenario, self._model, self._assumed.notes
+        known = {site.id: site.location for site in model.sites}
+        closed = dict.fromkeys((pair.from_site_id, pair.to_site_id) for pair in model.travel.unreachable)
+        if roads is None and model.travel.rows and all(known.get(site.id) == site.location for site in scenario.sites):
+            km, minutes = (
+                {
+                    (row.from_site_id, to): each
+                    for row in model.travel.rows
+                    for to, each in zip(known, getattr(row, name), strict=False)
+                }
+                for name in ("distances_km", "minutes")
+            )
+            roads, times, source = {**km, **closed}, times or {**minutes}, self._assumed.source
+            notes.append(f"Road distances as in {source}.")
+        elif roads is None:
+            detour = scenario.travel.detour_factor or DEFAULT_DETOUR_FACTOR
+            notes.append(f"Roads are {detour:g} times as long as the straight line.")
+            self._require_places(source)
+            if not (self._metres or times):
+                ids = {site.id for site in scenario.sites}
+                scenario.travel.unreachable.extend(
+                    p for p in model.travel.unreachable if {p.from_site_id, p.to_site_id} <= ids
+                )
+                return
+            roads = {
+                (a.id, b.id): round(detour * self._straight_km(a, b), 3) for a in scenario.sites for b in scenario.sites
+            } | closed
+        set_roads(scenario, roads, source)
+        if times:
+            set_minutes(scenario, times, notes)
+
+    def limit_stock(self) -> None:
+        """Where backfill needs more than production offers, stock that is not stated would be unlimited."""
+        sites = self.scenario.sites
+        backfills = [site for site in sites if site.kind == Kind.SITE_KIND_BACKFILL]
+        offered = sum(
+            tonnes
+            for site in sites
+            if site.kind == Kind.SITE_KIND_PRODUCTION
+            for waste, tonnes in (site.tonnes_by_waste_type or {"": site.tonnes}).items()
+            if any(not waste or waste in (each.accepted_waste_types or [waste]) for each in backfills)
+        )
+        if (shortfall := sum(site.tonnes for site in backfills) - offered) <= 1e-6:
+            return
+        stock = round(shortfall + len(backfills) * max(fleet.payload_tonnes for fleet in self.scenario.fleets), 3)
+        for site in sites:
+            if site.kind == Kind.SITE_KIND_PROCESSING and not site.HasField("stock_tonnes"):
+                site.stock_tonnes = stock
+                why = f"Backfill needs {shortfall:,g} t more than production offers, so stock_tonnes is {stock:,g}"
+                self._assumed.filled[why].append(site.id)
+
+    def _require_places(self, source: str) -> None:
+        sites = self.scenario.sites
+        unplaced = [s.id for s in sites if not (s.id in self._metres if self._metres else s.HasField("location"))]
+        if unplaced:
+            what = "x and y" if self._metres else "latitude and longitude"
+            raise FileError(f"{source} gives no {what} for {some(unplaced)}. Add them, or distances.")
+
+    def _straight_km(self, a: v1.Site, b: v1.Site) -> float:
+        return (
+            math.dist(self._metres[a.id], self._metres[b.id]) / 1000
+            if self._metres
+            else straight_km(a.location, b.location)
+        )
+
+    def _add_depot(self, place: tuple[float, float] | None) -> None:
+        sites, assumed = self.scenario.sites, self._assumed
+        if place is None and (depots := [site for site in self._model.sites if site.kind == Kind.SITE_KIND_DEPOT]):
+            sites.extend(depots)
+            assumed.notes.append(f"Depots as in {assumed.source}: {some([depot.id for depot in depots])}.")
+            return
+        if place is None:
+            places = [(each.north, each.east) for each in self._metres.values()]
+            places = places or [(s.location.latitude, s.location.longitude) for s in sites if s.HasField("location")]
+            if not places:
+                raise FileError("No depot is listed. Add one to the list, with its distances.")
+            place = round(fmean(each[0] for each in places), 6), round(fmean(each[1] for each in places), 6)
+            assumed.notes.append(
+                "No depot is listed, so there is one in the middle of the sites. Place it with --depot."
+            )
+        taken = {site.id for site in sites}
+        name = next(name for n in range(len(taken) + 1) if (name := "depot" + f" {n}" * bool(n)) not in taken)
+        if self._metres:
+            self._metres[name] = Metres(place[1], place[0])
+            sites.add(id=name, kind=Kind.SITE_KIND_DEPOT)
+        elif abs(place[0]) <= 90 and abs(place[1]) <= 180:
+            sites.add(id=name, kind=Kind.SITE_KIND_DEPOT, location=v1.Location(latitude=place[0], longitude=place[1]))
+        else:
+            raise FileError(
+                f"The depot cannot be at {place[0]:g}, {place[1]:g}. Give its latitude, then its longitude."
+            )

@@ -1,0 +1,106 @@
+"""Fleets from a table of fleets, or from a list of trucks."""
+
+from haulplan import v1
+from haulplan._importing.record import Fields, Record, given
+from haulplan._importing.table import Table
+from haulplan._importing.vocabulary import POWERTRAINS
+
+_NUMBERS = (
+    *("payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour", "range_km"),
+    *("cost_per_km", "cost_per_paid_hour", "pollution_per_km", "co2_kg_per_km"),
+)
+
+
+def read_fleets(table: Table) -> list[Fields]:
+    """Each fleet's fields."""
+    fleets: dict[str, Fields] = {}
+    field = "id" if "id" in table.columns else "name"
+    for record in table.records():
+        if not (name := record.text(field)) or name in fleets:
+            raise record.error(
+                field, f'"{name}" is already the id of a fleet.' if name else "Is empty. Every row needs an id."
+            )
+        own = {
+            "id": name,
+            "truck_count": record.whole_number("truck_count"),
+            "truck_ids": record.items("truck_ids") or None,
+        }
+        fleets[name] = given(own | _traits(record) | {"powertrain": _powertrain(record)})
+        if "truck_ids" in fleets[name]:
+            fleets[name].setdefault("truck_count", len(fleets[name]["truck_ids"]))
+    return list(fleets.values())
+
+
+def add_trucks(table: Table, fleets: list[Fields], known: dict[str, int]) -> None:
+    """Enters each truck in the fleet that it names, or else in one of trucks that are all alike.
+
+    `known` has the powertrains of fleets that may be named without being described.
+    """
+    by_id, counted, seen = (
+        {fleet["id"]: fleet for fleet in fleets},
+        {f["id"] for f in fleets if "truck_count" in f},
+        set(),
+    )
+    made: list[tuple[Fields, str]] = []
+    for record in table.records():
+        if not (name := record.text("truck_id")) or name in seen:
+            raise record.error(
+                "truck_id", f'"{name}" is already the id of a truck.' if name else "Is empty. Every row needs an id."
+            )
+        seen.add(name)
+        traits, fleet_id = given(_traits(record)), record.text("fleet_id")
+        if record.has("powertrain") or not (fleet_id in by_id or fleet_id in known):
+            if "powertrain" not in table.columns:
+                raise record.error(
+                    "fleet_id", f'There is no fleet "{fleet_id}". List it, or give the trucks a powertrain.'
+                )
+            traits["powertrain"] = _powertrain(record)
+        fleet_id = fleet_id or _alike(traits, made, by_id)
+        if fleet_id not in by_id:
+            fleets.append(
+                by_id.setdefault(fleet_id, {"id": fleet_id, "powertrain": traits.get("powertrain") or known[fleet_id]})
+            )
+        fleet = by_id[fleet_id]
+        if clashes := [trait for trait, value in traits.items() if fleet.setdefault(trait, value) != value]:
+            raise record.error(
+                clashes[0], f'Differs from the other trucks of fleet "{fleet_id}". Give it a fleet of its own.'
+            )
+        fleet.setdefault("truck_ids", []).append(name)
+        if fleet_id in counted and len(fleet["truck_ids"]) > fleet["truck_count"]:
+            raise record.error(
+                "truck_id", f'Is one more than the truck_count of fleet "{fleet_id}", {fleet["truck_count"]}.'
+            )
+        fleet["truck_count"] = max(fleet.get("truck_count", 0), len(fleet["truck_ids"]))
+
+
+def _alike(traits: Fields, made: list[tuple[Fields, str]], taken: dict[str, Fields]) -> str:
+    """The id of the fleet of trucks with these traits, which is named after their powertrain."""
+    if fleet_id := next((name for each, name in made if each == traits), None):
+        return fleet_id
+    stem = v1.Powertrain.Name(traits["powertrain"]).removeprefix("POWERTRAIN_").lower()
+    names = (stem, *(f"{stem} {n}" for n in range(2, len(taken) + 3)))
+    made.append((traits, next(name for name in names if name not in taken)))
+    return made[-1][1]
+
+
+def _powertrain(record: Record) -> int:
+    return record.choice("powertrain", POWERTRAINS, "diesel or electric")
+
+
+def _traits(record: Record) -> Fields:
+    """What all the trucks of a fleet share."""
+    traits: Fields = {name: record.number_in(name) for name in _NUMBERS}
+    shifts, windows, minutes = record.spans("shift"), record.spans("break_window"), record.number_in("break_minutes")
+    if len(shifts) > 1:
+        raise record.error("shift", "A fleet has one shift. Give each shift a fleet of its own.")
+    if len(windows) != bool(minutes):
+        raise record.error("break_window", "A break needs break_minutes, and one break_window such as 11:30-13:30.")
+    return traits | {
+        "range_km": traits["range_km"] or None,
+        "depot_id": record.text("depot_id") or None,
+        "carrier_id": record.text("carrier_id") or None,
+        "shift": shifts[0] if shifts else None,
+        "driver_break": v1.DriverBreak(minutes=minutes or 0, start=windows[0].start, end=windows[0].end)
+        if windows
+        else None,
+    }

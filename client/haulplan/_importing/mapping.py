@@ -1,0 +1,80 @@
+"""What a person has said about how to read their lists."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from haulplan._files.disk import FilePath, read_bytes, write_bytes
+from haulplan._files.encoding import decode
+from haulplan._files.json_parsing import load_object
+from haulplan.errors import FileError
+
+Period = Literal["day", "year", "project"]
+
+
+@dataclass(frozen=True)
+class ImportMapping:
+    """How to read lists that do not use haulplan's own words.
+
+    Attributes:
+        columns: The field that each heading holds, such as `{"demand_t": "tonnes"}`. Columns given for one amount
+            are added up, and "tonnes:soil" is a waste type's.
+        kinds: The kind of site that each value in the kind column means, such as `{"1": "backfill"}`.
+        file_kinds: By file name, the kind of the sites in a file that does not say.
+        units: The unit of a field whose heading names none, such as `{"tonnes": "kg"}`.
+        sheet: The workbook's sheet that lists the sites.
+        depot: Latitude and longitude of a depot to add.
+        per: What period the listed amounts are for.
+        days: The days over which a year's or a project's amount is spread. Default: 365, or the project's dates.
+    """
+
+    columns: dict[str, str] = field(default_factory=dict)
+    kinds: dict[str, str] = field(default_factory=dict)
+    file_kinds: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    sheet: str | None = None
+    depot: tuple[float, float] | None = None
+    per: Period | None = None
+    days: float | None = None
+
+    @classmethod
+    def read(cls, path: FilePath) -> Self:
+        """From a file that `write` made."""
+        source = Path(path)
+        document = load_object(decode(read_bytes(source), source).text, source)
+        for name, value in document.items():
+            if name not in _CHECKS:
+                raise FileError(f'{source} is not a mapping: it has "{name}". Known here: {", ".join(_CHECKS)}.')
+            if value is not None and not _CHECKS[name][0](value):
+                raise FileError(f"{source}: {name} must be {_CHECKS[name][1]}.")
+        given = {
+            name: tuple(value) if name == "depot" else value for name, value in document.items() if value is not None
+        }
+        return cls(**given)  # type: ignore[arg-type]
+
+    def write(self, path: FilePath) -> None:
+        """Keeps it for the next day."""
+        text = json.dumps({name: value for name, value in asdict(self).items() if value}, ensure_ascii=False, indent=2)
+        write_bytes(Path(path), f"{text}\n".encode(errors="backslashreplace"))
+
+    def updated(self, newer: Self) -> Self:
+        """With whatever a newer one says in place of its own."""
+        pairs = ((each.name, getattr(self, each.name), getattr(newer, each.name)) for each in fields(self))
+        return replace(self, **{name: old | new if isinstance(new, dict) else new or old for name, old, new in pairs})
+
+
+def _is_texts(value: Any) -> bool:
+    return isinstance(value, dict) and all(isinstance(each, str) for each in value.values())
+
+
+def _is_number(value: Any) -> bool:
+    return type(value) in (int, float)
+
+
+_CHECKS = dict.fromkeys(("columns", "kinds", "file_kinds", "units"), (_is_texts, "an object of texts")) | {
+    "sheet": (lambda value: isinstance(value, str), "text"),
+    "depot": (lambda value: isinstance(value, list) and len(value) == 2 and all(map(_is_number, value)), "two numbers"),
+    "per": (lambda value: value in ("day", "year", "project"), "day, year or project"),
+    "days": (lambda value: _is_number(value) and value > 0, "a number above 0"),
+}

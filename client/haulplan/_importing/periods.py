@@ -1,0 +1,64 @@
+"""Turns a register of worksites, with their start and end dates, into the days of a period."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date, timedelta
+from typing import Any, NamedTuple
+
+from haulplan import v1
+from haulplan._files.disk import FilePath
+from haulplan._importing.importer import import_scenario
+from haulplan._importing.mapping import ImportMapping
+from haulplan.errors import FileError
+
+DEFAULT_SAMPLE = 24
+
+
+class ImportedSeason(NamedTuple):
+    """Days named by their dates, each weighted by the days of the period that it stands for; and what was assumed."""
+
+    days: list[v1.Scenario]
+    assumptions: list[str]
+
+
+def import_season(
+    sites: FilePath | Sequence[FilePath],
+    first: date,
+    last: date,
+    *,
+    most_days: int = DEFAULT_SAMPLE,
+    mapping: ImportMapping | None = None,
+    **options: Any,
+) -> ImportedSeason:
+    """The days from `first` to `last`, or so many spread over them. Other options are those of `import_scenario`.
+
+    Amounts are for a whole project, unless the mapping says otherwise.
+    """
+    if last < first or most_days < 1:
+        raise FileError(
+            f"There is no day from {first} to {last}." if last < first else "A season needs at least one day."
+        )
+    mapping = mapping or ImportMapping()
+    mapping = replace(mapping, per=mapping.per or "project")
+    length = (last - first).days + 1
+    count = min(most_days, length)
+    # The depot must not move with the sites that are open, so the whole register places it.
+    whole, assumptions = import_scenario(sites, mapping=mapping, **options)
+    depots = [site for site in whole.sites if site.kind == v1.SiteKind.SITE_KIND_DEPOT]
+    if any(line.startswith("No depot is listed") for line in assumptions) and depots[0].HasField("location"):
+        mapping = replace(mapping, depot=(depots[0].location.latitude, depots[0].location.longitude))
+    if options.pop("osrm", None):
+        options["like"] = whole  # It has every road.
+
+    days = []
+    for start, end in itertools.pairwise(n * length // count for n in range(count + 1)):
+        day = first + timedelta((start + end - 1) // 2)
+        scenario = import_scenario(sites, mapping=mapping, on=day, **options).scenario
+        scenario.name, scenario.weight = day.isoformat(), end - start
+        days.append(scenario)
+    if not any(site.kind == v1.SiteKind.SITE_KIND_PRODUCTION for each in days for site in each.sites):
+        raise FileError(f"No production site is open from {first} to {last}.")
+    if count < length:
+        assumptions.append(f"{count} days stand for the period's {length}, each weighted by the days around it.")
+    return ImportedSeason(days, assumptions)

@@ -1,0 +1,142 @@
+"""One row of a table, with its cells read as numbers, lists, times and dates."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TYPE_CHECKING, Any
+
+from haulplan import v1
+from haulplan._importing.headings import Column
+from haulplan._importing.numbers import readings
+from haulplan._importing.sheets import Cell, as_text
+from haulplan._importing.vocabulary import NOTHING, plain
+from haulplan.errors import FileError
+
+if TYPE_CHECKING:
+    from haulplan._importing.table import Table
+
+COORDINATES = ("latitude", "longitude", "x", "y")
+# A message's fields, without those that a table leaves open.
+Fields = dict[str, Any]
+_SPAN = re.compile(r"(\d{1,2})[:.](\d\d)(?::00)?\s*(?:[-–—~至到]|to)\s*(\d{1,2})[:.](\d\d)(?::00)?")
+_DATE = re.compile(r"(\d{4})[-/.年]?(\d{1,2})[-/.月]?(\d{1,2})日?(?:[ T].*)?")
+_DOTTED_DATE = re.compile(r"(\d{1,2})\.(\d{1,2})\.(\d{4})")
+_ERROR_VALUE = re.compile(r"#(REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!)")
+
+
+def given(fields: Fields) -> Fields:
+    """Without those that are None."""
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+@dataclass(frozen=True)
+class Record:
+    """Cells are asked for by field. A field with no column is empty."""
+
+    table: "Table"
+    number: int
+    cells: list[Cell]
+
+    @property
+    def place(self) -> str:
+        """As its author would name it."""
+        return f"{self.table.sheet.row_word} {self.number + self.table.sheet.first_row}"
+
+    def error(self, field: str | Column | None, message: str) -> FileError:
+        """An error that names the file, the row and any column; in a workbook, the cell."""
+        sheet, column = self.table.sheet, self.table.columns.get(field) if isinstance(field, str) else field
+        place = f'{self.place}, column "{column.heading}"' if column else self.place
+        if column and sheet.title:
+            from openpyxl.utils import get_column_letter
+
+            place += f" (cell {get_column_letter(column.index + 1)}{self.number + 1})"
+        return FileError(f"{sheet.label}, {place}: {message}")
+
+    def raw(self, column: Column | None) -> Cell:
+        """A cell, whatever is wrong with it."""
+        return self.cells[column.index] if column and column.index < len(self.cells) else ""
+
+    def text(self, field: str) -> str:
+        """The cell as text."""
+        return as_text(self._cell(self.table.columns.get(field)))
+
+    def has(self, field: str) -> bool:
+        """Whether the cell holds more than a dash or the like."""
+        return self.text(field).casefold() not in NOTHING
+
+    def number_in(self, field: str) -> float | None:
+        """The cell as a number, in haulplan's units; or the sum of the cells that were named for the field."""
+        columns = [self.table.columns.get(field), *(column for column in self.table.addends if column.field == field)]
+        numbers = [number for column in columns if column and (number := self._number(column)) is not None]
+        return sum(numbers) if numbers else None
+
+    def whole_number(self, field: str) -> int | None:
+        """The cell as a count."""
+        value = self.number_in(field)
+        if value is not None and not (value.is_integer() and 0 <= value < 2**31):
+            raise self.error(field, f'"{self.text(field)}" is not a count.')
+        return None if value is None else int(value)
+
+    def choice(self, field: str, words: Mapping[str, int], known: str) -> int:
+        """What the cell's word stands for."""
+        if (word := plain(self.text(field))) not in words:
+            raise self.error(
+                field, f'"{self.text(field)}" is not one of {known}.' if word else f"Is empty. Give one of {known}."
+            )
+        return words[word]
+
+    def items(self, field: str) -> list[str]:
+        """The cell as a list."""
+        parts = re.split(r"[;,|、，；\n]", self.text(field)) if self.has(field) else []
+        return [part.strip() for part in parts if part.strip()]
+
+    def spans(self, field: str) -> list[v1.TimeSpan]:
+        """The cell as spans of clock time."""
+        spans = []
+        for item in self.items(field):
+            if not (match := _SPAN.fullmatch(unicodedata.normalize("NFKC", item))):
+                raise self.error(field, f'"{item}" is not a span of time such as 08:00-12:00.')
+            spans.append(v1.TimeSpan(start=f"{match[1]:0>2}:{match[2]}", end=f"{match[3]:0>2}:{match[4]}"))
+        return spans
+
+    def day(self, field: str) -> date | None:
+        """The cell as a date. With slashes only the year may come first, since day and month could be either way."""
+        if not self.has(field):
+            return None
+        text = unicodedata.normalize("NFKC", self.text(field))
+        dotted, match = _DOTTED_DATE.fullmatch(text), _DATE.fullmatch(text)
+        try:
+            return date(*map(int, dotted.groups()[::-1] if dotted else match.groups() if match else (0, 0, 0)))
+        except ValueError:
+            raise self.error(field, f'"{text}" is not a date such as 2026-06-30.') from None
+
+    def _cell(self, column: Column | None) -> Cell:
+        cell = self.raw(column)
+        if flaw := column and self.table.sheet.flaws.get((self.number, column.index)):
+            raise self.error(column, flaw)
+        if isinstance(cell, str) and _ERROR_VALUE.fullmatch(cell):
+            raise self.error(column, f"Is the error {cell}. Mend its formula.")
+        return cell
+
+    def _number(self, column: Column) -> float | None:
+        cell, scale = self._cell(column), column.scale
+        if as_text(cell).casefold() in NOTHING:
+            return None
+        is_amount = column.field.partition(":")[0] in ("tonnes", "stock_tonnes", "capacity_tonnes", "truck_count")
+        if is_amount and (self.number, column.index) in self.table.sheet.merged:
+            raise self.error(
+                column, "Is merged over several rows, so it may be each one's amount or their sum. Give each its own."
+            )
+        if scale is None:
+            raise self.error(column, "The heading's unit cannot be converted. Give tonnes, kilometres and minutes.")
+        options = {".": cell} if isinstance(cell, float) else readings(cell, may_group=column.field not in COORDINATES)
+        if not options:
+            raise self.error(column, f'"{cell}" is not a number.')
+        mark = next(iter(options)) if len(set(options.values())) == 1 else self.table.decimal_mark(column)
+        if mark is None:
+            either = " or ".join(f"{value:g}" for value in sorted(options.values()))
+            advice = "Write it without a thousands mark, or with other than three decimals."
+            raise self.error(column, f'"{cell}" could mean {either}. {advice}')
+        return options[mark] if scale == 1 else round(options[mark] * scale, 9)

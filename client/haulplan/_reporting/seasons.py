@@ -1,0 +1,89 @@
+"""A season in words and tables: the forecast, and the days that it rests on."""
+
+from haulplan import v1
+from haulplan._files.text import counted
+from haulplan._reporting import tables
+from haulplan._reporting.phrases import in_currency, money
+from haulplan._reporting.tables import Table
+
+Basis = v1.ForecastBasis
+_BASES: dict[int, str] = {
+    Basis.FORECAST_BASIS_CROSS_VALIDATION: "The forecast comes from {days}, each planned under fees that were "
+    "designed without it. It holds if days to come are like these.",
+    Basis.FORECAST_BASIS_GIVEN_DAYS: "The forecast comes from {days}. It holds if days to come are like these, and "
+    "if the fees were not designed on them.",
+    Basis.FORECAST_BASIS_SIMULATION: "The forecast is a simulation: it comes from {days}, all variations of one. "
+    "Real days may differ in other ways.",
+}
+
+
+def of_season(season: v1.Season) -> tuple[list[str], list[Table]]:
+    """The sentences, of which the server wrote the first, and the tables."""
+    scenario, figures = season.scenario, season.recommended.indicators
+    sentences = [season.statement, *(_of_forecast(season) if season.HasField("forecast") else ())]
+    if season.front and season.HasField("forecast"):
+        sentences.append(
+            f"On the days that they were designed on, the fees cut {figures.pollution_reduction:z.1%} for "
+            f"{money(figures.subsidy, scenario)} a day. The other budgets and who pays are from those days too."
+        )
+    if figures.unserved_tonnes:
+        penalty = figures.unserved_tonnes * scenario.rules.unserved_penalty_per_tonne
+        sentences.append(
+            f"{figures.unserved_tonnes:,.1f} t a day are left, at a penalty of {money(penalty, scenario)}."
+        )
+    sentences.append(
+        f"In {season.solve_seconds:.0f} s, {len(season.days):,} of {counted(season.day_count, 'day')} had a full plan "
+        "under these fees, each proven to be within "
+        f"{max((day.indicators.plan_gap for day in season.days), default=0):.2%} of the most profitable."
+    )
+    return sentences, [
+        *tables.scheme_tables(season.recommended.scheme, scenario),
+        _forecast_table(season),
+        tables.front_table(season, "What other budgets would buy, a day"),
+        tables.levers_table(season),
+        tables.payers_table(figures, scenario),
+        _days_table(season),
+    ]
+
+
+def _of_forecast(season: v1.Season) -> list[str]:
+    forecast, scenario = season.forecast, season.scenario
+    worst = forecast.worst_day.indicators.pollution_reduction
+    sentences = [
+        _BASES.get(forecast.basis, "").format(days=counted(len(forecast.days), "day")),
+        f"Single days vary more: on the worst, {forecast.worst_day.name}, pollution "
+        f"{'falls' if worst >= 0 else 'rises'} by {abs(worst):.1%}.",
+    ]
+    if forecast.HasField("over_budget_chance"):
+        chance = forecast.over_budget_chance
+        in_words = "under 5%" if chance < 0.05 else "over 95%" if chance > 0.95 else f"{chance:.0%}"
+        sentences.append(
+            f"The chance that the mean subsidy passes the budget of {money(season.max_subsidy, scenario)} a day is "
+            f"estimated at {in_words}."
+        )
+    return sentences
+
+
+def _forecast_table(season: v1.Season) -> Table:
+    forecast, currency = season.forecast, in_currency(season.scenario)
+    lines = (
+        ("Cut in pollution", forecast.pollution_reduction, "z.1%"),
+        (f"Subsidy{currency}", forecast.subsidy, "z,.0f"),
+        (f"Change in carriers' profit{currency}", forecast.profit_change, "+z,.0f"),
+    )
+    rows = [[label, *(format(end, form) for end in (each.mean, each.low, each.high))] for label, each, form in lines]
+    header = ["", "Estimate", "90% from", "to"]
+    return Table("The forecast, as a mean a day", header, rows * season.HasField("forecast"))
+
+
+def _days_table(season: v1.Season) -> Table:
+    table = tables.outcomes_table("Each day", ((day.name, day.indicators) for day in season.days), season.scenario)
+    header, rows = list(table.header), table.rows
+    if season.front and season.HasField("forecast"):
+        unseen = {day.day: f"{day.indicators.pollution_reduction:z.1%}" for day in season.forecast.days}
+        header.append("Cut if unseen")
+        rows = [[*row, unseen.get(day.day, "")] for row, day in zip(rows, season.days, strict=True)]
+    if len({day.weight for day in season.days}) > 1:
+        header.append("Weight")
+        rows = [[*row, f"{day.weight:g}"] for row, day in zip(rows, season.days, strict=True)]
+    return Table(table.title, header, rows)

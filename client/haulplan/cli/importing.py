@@ -1,0 +1,165 @@
+"""The command that makes scenarios from lists."""
+
+import shlex
+import subprocess
+import sys
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import click
+
+import haulplan
+from haulplan import ImportMapping
+from haulplan._files.disk import require_writable
+from haulplan._files.text import counted
+from haulplan._importing.periods import DEFAULT_SAMPLE
+from haulplan.cli import terminal
+from haulplan.cli.options import FILE, Assignment, spare_inputs
+
+DATE = click.DateTime(["%Y-%m-%d"])
+
+
+def _place(_context: click.Context, _parameter: click.Parameter, text: str | None) -> tuple[float, float] | None:
+    try:
+        latitude, longitude = map(float, text.split(",")) if text else (0, 0)
+    except ValueError:
+        raise click.BadParameter(f"Give latitude and longitude, such as 29.87,121.55; not {text!r}.") from None
+    return (latitude, longitude) if text else None
+
+
+@click.command("import")
+@click.argument("sites", nargs=-1, required=True, metavar="SITES[=KIND]...")
+@click.option("--fleets", type=FILE, help="A table of fleets.")
+@click.option("--trucks", type=FILE, help="A list of trucks, each with its fleet or its powertrain.")
+@click.option("--distances", type=FILE, help="Road kilometres, as a labelled matrix or as from-to rows.")
+@click.option("--times", type=FILE, help="Drive times in minutes, in the same forms.")
+@click.option("--lanes", type=FILE, help="Prices and tolls, as from-to rows.")
+@click.option(
+    "--column",
+    "columns",
+    type=Assignment(),
+    multiple=True,
+    metavar="FIELD=HEADER",
+    help="The column that holds a field.",
+)
+@click.option(
+    "--kind", "kinds", multiple=True, metavar="VALUE=KIND", help="What a value in the kind column, or a whole file, is."
+)
+@click.option(
+    "--unit", "units", type=Assignment(), multiple=True, metavar="FIELD=UNIT", help="Such as tonnes=kg or km=m."
+)
+@click.option(
+    "--per", type=click.Choice(["day", "year", "project"]), help="What the listed amounts are for. Default: day."
+)
+@click.option(
+    "--days",
+    type=click.FloatRange(0, 10**6, min_open=True),
+    help="Spread them over so many. Default: 365, or the dates.",
+)
+@click.option("--sheet", help="The workbook's sheet that lists the sites.")
+@click.option("--depot", metavar="LAT,LON", callback=_place, help="Where the trucks start, for a list with no depot.")
+@click.option(
+    "--mapping", type=FILE, help="Reads the seven options above from this file, and keeps any new ones in it."
+)
+@click.option("--on", type=DATE, metavar="DATE", help="Keep only the sites whose start and end dates include this day.")
+@click.option(
+    "--from", "first", type=DATE, metavar="DATE", help="With --to, write a period's days into the folder --out."
+)
+@click.option("--to", "last", type=DATE, metavar="DATE", help="The period's last day.")
+@click.option(
+    "--sample", type=click.IntRange(1, 1_000), default=DEFAULT_SAMPLE, help="Most days to write. Default: 24."
+)
+@click.option("--like", type=FILE, help="A scenario that gives whatever the files do not. Default: the paper's values.")
+@click.option("--osrm", metavar="URL", help="Fetch road distances and drive times from this OSRM server.")
+@click.option("--osrm-times/--no-osrm-times", default=True, help="Whether to use its drive times. Default: yes.")
+@click.option(
+    "--max-snap-metres",
+    type=click.FloatRange(0),
+    default=1_000,
+    help="How far a site may lie from a road. Default: 1000.",
+)
+@click.option("--encoding", help="Of text files that are not UTF-8. Default: detected, where that is sure.")
+@click.option("--out", type=FILE, required=True, help="The scenario file to write; for a period, the folder.")
+def import_(
+    sites: tuple[str, ...],
+    mapping: Path | None,
+    on: datetime | None,
+    first: datetime | None,
+    last: datetime | None,
+    sample: int,
+    like: Path | None,
+    out: Path,
+    **options: Any,
+) -> None:
+    """Make a scenario, or a period's days, from CSV, TSV, xlsx or GeoJSON files."""
+    if (first is None) != (last is None) or (first and on):
+        raise click.UsageError("--from and --to go together, and not with --on.")
+    paths, said = _what_was_said(
+        sites, {name: options.pop(name) for name in ("columns", "kinds", "units", "per", "days", "sheet", "depot")}
+    )
+    inputs = [*paths, *(options[name] for name in ("fleets", "trucks", "distances", "times", "lanes"))]
+    spare_inputs(out, *inputs, mapping)
+    is_new = mapping is not None and said != ImportMapping()
+    kept = ImportMapping.read(mapping) if mapping and (mapping.exists() or not is_new) else ImportMapping()
+    options |= {"mapping": kept.updated(said), "like": haulplan.read_scenario(like) if like else None}
+    try:
+        if first and last:
+            assumptions = _write_period(paths, first.date(), last.date(), sample, out, options)
+        else:
+            require_writable(out)
+            scenario, assumptions = haulplan.import_scenario(paths, on=on.date() if on else None, **options)
+            haulplan.write_json(scenario, out)
+            terminal.say(
+                f"Wrote {out}: {counted(len(scenario.sites), 'site')}, "
+                f"{counted(len(scenario.fleets), 'fleet')}. Assumed:"
+            )
+    except haulplan.UnrecognisedListError as error:
+        raise haulplan.FileError(f"{error.seen}\n{_command_to_try(error.options)}") from None
+    for assumption in assumptions:
+        terminal.say(f"- {assumption}")
+    if mapping and is_new:
+        options["mapping"].write(mapping)
+        terminal.remark(f"Kept the options in {mapping}")
+
+
+def _what_was_said(sites: tuple[str, ...], flags: dict[str, Any]) -> tuple[list[Path], ImportMapping]:
+    """The files of sites, and the mapping that the command line spells out."""
+    paths, file_kinds, kinds = [], dict[str, str](), {}
+    for text in sites:
+        name, _, kind = (text, "", "") if Path(text).exists() or "=" not in text else text.rpartition("=")
+        paths.append(Path(name))
+        file_kinds |= {Path(name).name: kind} if kind else {}
+    for text in flags.pop("kinds"):
+        value, equals, kind = text.rpartition("=")
+        if files := [path.name for path in paths if not equals or value in (str(path), path.name)]:
+            file_kinds |= dict.fromkeys(files, kind)
+        else:
+            kinds[value] = kind
+    columns, units = {heading: field for field, heading in flags.pop("columns")}, dict(flags.pop("units"))
+    return paths, ImportMapping(columns, kinds, file_kinds, units, **flags)
+
+
+def _write_period(
+    paths: list[Path], first: date, last: date, sample: int, folder: Path, options: dict[str, Any]
+) -> list[str]:
+    days, assumptions = haulplan.import_season(paths, first, last, most_days=sample, **options)
+    try:
+        folder.mkdir(exist_ok=True)
+    except OSError as cause:
+        raise haulplan.FileError(f"Cannot make the folder {folder}: {cause.strerror}.") from cause
+    written = {folder / f"{day.name}.json": day for day in days}
+    for path, day in written.items():
+        haulplan.write_json(day, path)
+    terminal.say(f"Wrote {counted(len(days), 'day')} into {folder}, from {days[0].name} to {days[-1].name}. Assumed:")
+    if others := set(folder.glob("*.json")) - written.keys():
+        terminal.remark(f"Warning: {folder} also holds {counted(len(others), 'other JSON file')}.", "yellow")
+    return assumptions
+
+
+def _command_to_try(options: list[str]) -> str:
+    words = ["haulplan", *sys.argv[1:], *(word for option in options for word in option.split("=", 1))]
+    command = subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+    blanks = [blank for blank in ("HEADER", "KIND") if any(option.endswith(f"={blank}") for option in options)]
+    filled_in = f", with each {' and '.join(blanks)} filled in" if blanks else ""
+    return f"Check the guesses, and try this{filled_in}:\n  {command}"

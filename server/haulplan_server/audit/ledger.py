@@ -1,0 +1,65 @@
+"""What a plan's trucks do, as the audit finds it, and the rules that they break."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from haulplan import v1
+from haulplan_server.audit.rules import Rules
+from haulplan_server.errors import error, warning
+
+EXCUSE = "Before the re-plan: "
+
+
+@dataclass
+class Load:
+    """A full truck's worth. `tip` is None while it is aboard. Each `_in_past` says that a re-plan found it done."""
+
+    fleet: v1.Fleet
+    source: v1.Site
+    waste: str
+    loaded_in_past: bool
+    tip: v1.Site | None = None
+    tipped_in_past: bool = False
+
+
+class Leg(NamedTuple):
+    """One drive, with the tonnes and the waste type aboard."""
+
+    fleet: v1.Fleet
+    origin: v1.Site
+    destination: v1.Site
+    km: float
+    intervals: int
+    litres: float
+    tonnes: float
+    waste: str
+
+
+class Ledger:
+    """`bays` and `chargers` have, by site id and interval, whether each user's stay began before a re-plan."""
+
+    def __init__(self, rules: Rules, revision: v1.Revision | None) -> None:
+        self.rules, self.is_replan = rules, revision is not None
+        self.first_free = revision.first_free_interval if revision else 0
+        self.trucks: list[v1.Truck] = []
+        self.legs: list[Leg] = []
+        self.loads: list[Load] = []
+        self.paid_intervals: dict[str, int] = defaultdict(int)  # By fleet id.
+        self.bays: dict[tuple[str, int], list[bool]] = defaultdict(list)
+        self.chargers: dict[tuple[str, int], list[bool]] = defaultdict(list)
+        self.findings: list[v1.Finding] = []
+        self.excused = 0
+
+    def fault(self, field: str, message: str, *, is_excused: bool = False) -> None:
+        """Notes a broken rule. One that lies in a re-plan's past, and that a changed scenario explains, only warns."""
+        self.excused += is_excused
+        self.findings.append(warning(field, EXCUSE + message) if is_excused else error(field, message))
+
+    def loaded_tonnes(self, site: v1.Site, waste: str) -> float:
+        """What has left a site so far."""
+        return sum(each.fleet.payload_tonnes for each in self.loads if (each.source.id, each.waste) == (site.id, waste))
+
+    def tipped_tonnes(self, site: v1.Site) -> float:
+        """What a site has been brought so far."""
+        return sum(each.fleet.payload_tonnes for each in self.loads if each.tip and each.tip.id == site.id)

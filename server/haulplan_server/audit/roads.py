@@ -1,0 +1,110 @@
+"""The audit's own reading of distances, drive times and fuel."""
+
+import math
+from typing import NamedTuple
+
+from haulplan import v1
+from haulplan_server.audit.clock import Clock
+
+_CMEM_DEFAULTS = {
+    "fuel_air_ratio": 1.0,
+    "engine_friction": 0.2,
+    "engine_speed_rps": 32.0,
+    "displacement_litres": 12.54,
+    "heating_value_kj_per_g": 44.0,
+    "fuel_grams_per_litre": 737.0,
+    "engine_efficiency": 0.9,
+    "drivetrain_efficiency": 0.4,
+    "drag_coefficient": 0.7,
+    "rolling_resistance": 0.01,
+    "air_density_kg_per_m3": 1.2041,
+    "frontal_area_m2": 8.9,
+    "acceleration_m_per_s2": 0.0,
+    "road_angle_degrees": 0.0,
+    "gravity_m_per_s2": 9.81,
+    "co2_kg_per_litre": 2.68,
+}
+
+
+class Stretch(NamedTuple):
+    """Part of a drive, at one speed."""
+
+    minutes: float
+    speed_kmh: float
+
+
+class Roads:
+    """Answers questions about one scenario's drives."""
+
+    def __init__(self, scenario: v1.Scenario, clock: Clock) -> None:
+        self._travel, self._clock = scenario.travel, clock
+        self._column = {site.id: column for column, site in enumerate(scenario.sites)}
+        self._rows = {row.from_site_id: row for row in scenario.travel.rows}
+        self._closed = {(pair.from_site_id, pair.to_site_id) for pair in scenario.travel.unreachable}
+        self._periods = [(*clock.span(period), period.speed_kmh) for period in scenario.travel.speed_periods]
+        self.cmem = {
+            fleet.id: _CMEM_DEFAULTS | {field.name: value for field, value in fleet.emission_model.ListFields()}
+            for fleet in scenario.fleets
+        }
+
+    def exists(self, origin: v1.Site, destination: v1.Site) -> bool:
+        """Whether the pair is not listed as unreachable."""
+        return origin.id == destination.id or (origin.id, destination.id) not in self._closed
+
+    def km(self, origin: v1.Site, destination: v1.Site) -> float:
+        """The road's length."""
+        if origin.id == destination.id:
+            return 0
+        if self._rows:
+            return self._rows[origin.id].distances_km[self._column[destination.id]]
+        a, b, travel = origin.location, destination.location, self._travel
+        north, east = math.radians(b.latitude - a.latitude), math.radians(b.longitude - a.longitude)
+        narrowing = math.cos(math.radians(a.latitude)) * math.cos(math.radians(b.latitude))
+        angle = 2 * math.asin(min(1, math.sqrt(math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2)))
+        return angle * 6371.0088 * (travel.detour_factor if travel.HasField("detour_factor") else 1.3)
+
+    def stretches(self, origin: v1.Site, destination: v1.Site, start_interval: int) -> list[Stretch]:
+        """A drive, cut wherever the speed changes."""
+        km, usual_speed = self.km(origin, destination), self._travel.speed_kmh
+        stated = self._rows[origin.id].minutes if self._rows and origin.id != destination.id else ()
+        usual_minutes = stated[self._column[destination.id]] if stated else 60 * km / usual_speed
+        now, left, stretches = start_interval * self._clock.minutes, usual_minutes, []
+        while left > 1e-12:
+            speed, until = self._speed_at(now)
+            haste = speed / usual_speed
+            minutes = min(left / haste, until)
+            stretches.append(Stretch(minutes, 60 * km / usual_minutes * haste))
+            now, left = now + minutes, 0 if minutes < until else left - minutes * haste
+        return stretches
+
+    def intervals(self, stretches: list[Stretch]) -> int:
+        """A drive's duration, rounded up."""
+        return min(self._clock.intervals(sum(stretch.minutes for stretch in stretches)), 10**6)
+
+    def litres(self, fleet: v1.Fleet, stretches: list[Stretch], load_tonnes: float) -> float:
+        """Fuel rate times time, by the paper's equations for engine power."""
+        if fleet.powertrain == v1.Powertrain.POWERTRAIN_ELECTRIC:
+            return 0
+        c, kg, grams = self.cmem[fleet.id], 1000 * (fleet.empty_tonnes + load_tonnes), 0.0
+        angle = math.radians(c["road_angle_degrees"])
+        resistance = kg * c["gravity_m_per_s2"] * (math.sin(angle) + c["rolling_resistance"] * math.cos(angle))
+        for minutes, speed_kmh in (stretch for stretch in stretches if stretch.speed_kmh):
+            speed = speed_kmh / 3.6
+            drag = c["drag_coefficient"] * c["air_density_kg_per_m3"] * c["frontal_area_m2"] * speed**2 / 2
+            engine_kw = (
+                (kg * c["acceleration_m_per_s2"] + resistance + drag) * speed / 1000 / c["drivetrain_efficiency"]
+            )
+            idle_kw = c["engine_friction"] * c["engine_speed_rps"] * c["displacement_litres"]
+            rate = c["fuel_air_ratio"] * (idle_kw + engine_kw / c["engine_efficiency"]) / c["heating_value_kj_per_g"]
+            grams += rate * minutes * 60
+        return grams / c["fuel_grams_per_litre"]
+
+    def _speed_at(self, minute: float) -> tuple[float, float]:
+        """The speed so many minutes into the horizon, and the minutes for which it holds."""
+        speed, until = self._travel.speed_kmh, math.inf
+        for start, length, period_speed in self._periods if minute < 2880 else ():
+            into = (minute - start + 1e-9) % 1440
+            if into < length:
+                speed = period_speed
+            until = min(until, (length if into < length else 1440) - into + 1e-9)
+        return speed, until

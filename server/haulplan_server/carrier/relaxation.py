@@ -1,0 +1,157 @@
+"""A problem's dual, with the two rules that are not arcs, slots or quotas: range, and a limit on all tonnes left."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from haulplan_server.arrays import Floats, Ints
+from haulplan_server.carrier.charge.expansion import Expander
+from haulplan_server.carrier.charge.labels import Labels
+from haulplan_server.carrier.lagrangian import smoothing
+from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Dual, Schedule, Stage, is_past_ceiling, resources_of
+from haulplan_server.carrier.problem import Problem
+from haulplan_server.carrier.stopping import NEVER, Deadline
+
+
+@dataclass(frozen=True)
+class RelaxationParams:
+    """How often the two rules are looked at again."""
+
+    hottest_with_levels: float = 0.1
+    """Hotter stages are climbed only without range."""
+    most_widening: float = 12
+    """Levels are never multiplied by more than this."""
+    iterations_between_expansions: int = 125
+    """The levels of range are chosen anew after so many steps of the prices."""
+    left_price_trials: int = 10
+    """Prices on tonnes left that are tried..."""
+    left_price_stage: Stage = Stage(0.02, 150)
+    """...each with this climb."""
+
+
+PARAMS = RelaxationParams()
+
+
+class Relaxation:
+    """`dual` is on a network in which every tour keeps to its range.
+
+    `bound` is proven for the true rules. So is the dual's own, but only if that network `is_exact`.
+    The tours of the flows in `kept` stay in the network whenever it is made anew.
+    """
+
+    def __init__(self, problem: Problem, expander: Expander | None, prices: Floats | None = None) -> None:
+        self.problem, self._priced, self._expander = problem, problem, expander
+        self.expansion = expander.exact if expander else None
+        self.kept: list[Ints] = []
+        self.widening = 1.0
+        self.bound, self.proves_infeasible = -math.inf, False
+        self._is_cold = prices is None
+        self._ignoring_range: Dual | None = None
+        self._bound_by_labels, self._is_fresh = -math.inf, False
+        self._has_left_price = math.isinf(problem.windows.most_left)
+        if not self._has_left_price:
+            self._priced = problem.with_price_on_left(4 * problem.unit / problem.windows.payloads.max())
+        self.dual = Dual(self.on_network(self._priced), prices)
+        self._prove()
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the dual's network has every tour that the rules allow."""
+        return self.expansion is None or self.expansion.is_exact
+
+    def on_network(self, problem: Problem) -> Problem:
+        """A problem of the plain network, on the dual's."""
+        if self.expansion is None:
+            return problem
+        return replace(problem, network=self.expansion.network, costs=problem.costs[self.expansion.copied])
+
+    def plain_dual(self) -> Dual:
+        """The present prices on the plain network, where searches move."""
+        return self.dual if self.expansion is None else Dual(self._priced, self.dual.prices)
+
+    def tours(self, flow: Ints) -> Ints:
+        """A flow on the dual's network as one of the problem's."""
+        return self.expansion.tours(flow) if self.expansion else flow
+
+    def lifted(self, tours: Ints) -> Ints:
+        """The inverse of `tours`, without any tour that the dual's network lacks."""
+        return self.expansion.lifted(tours) if self.expansion else tours
+
+    def maximise(self, schedule: Schedule, deadline: Deadline = NEVER) -> None:
+        """Climbs at each stage's temperature in turn."""
+        if self._expander and self.expansion is None:
+            # Prices that ignore range are cheap to find, and near enough to choose the first levels by.
+            self.dual.maximise(ROUGH if self._is_cold else (), deadline)
+            self._prove()
+            self._ignoring_range = self.dual
+            self._expand(self._expander)
+        for stage in schedule:
+            if not self._has_left_price and stage.temperature <= ROUGH[-1].temperature:
+                self._price_left(deadline)
+            self._climb(stage, deadline)
+
+    def widen(self) -> None:
+        """Gives the network more levels of range, if it does not have them all."""
+        if self._expander and not self.is_exact:
+            self.widening = min(1.5 * self.widening, PARAMS.most_widening)
+            self._expand(self._expander)
+
+    def _climb(self, stage: Stage, deadline: Deadline) -> None:
+        expander, plain = self._expander, self._ignoring_range
+        if expander is None or plain is None:
+            self.dual.maximise([stage], deadline)
+            self._prove()
+            return
+        if stage.temperature > PARAMS.hottest_with_levels:
+            return
+        if is_fine := stage.temperature < ROUGH[-1].temperature:
+            plain.maximise([stage], deadline)
+            self.bound = max(self.bound, plain.bound)
+        # Where range costs little, the prices that ignore it prove the most, and new levels would gain nothing.
+        is_settled = stage.temperature < FINE[0].temperature and self._bound_by_labels < plain.bound
+        stretch = PARAMS.iterations_between_expansions if is_fine and not is_settled else stage.iterations
+        for done in range(0, stage.iterations, stretch):
+            if deadline.is_reached() or self.proves_infeasible:
+                break
+            if not (is_settled or self._is_fresh):
+                self._expand(expander)
+            self.dual.maximise([stage._replace(iterations=min(stretch, stage.iterations - done))], deadline)
+            self._is_fresh = False
+            self._label(expander)
+
+    def _label(self, expander: Expander) -> tuple[Floats, Labels]:
+        """Proves a bound at the present prices. Returns what a visit to each plain node pays, and the labels."""
+        problem, prices = self._priced, self.dual.prices
+        node_price = smoothing.node_prices(resources_of(problem), prices)
+        labels = expander.label(problem.costs, node_price)
+        bound = self.dual.bound_with(expander.round_trips(labels))
+        self.bound, self._bound_by_labels = max(self.bound, bound), max(self._bound_by_labels, bound)
+        self.proves_infeasible |= is_past_ceiling(problem, bound, prices)
+        return node_price, labels
+
+    def _expand(self, expander: Expander) -> None:
+        """Moves the dual to the levels that are promising at the present prices."""
+        problem = self._priced
+        self.expansion = expander.around(problem.costs, *self._label(expander), problem.unit, self.kept, self.widening)
+        self.dual, self._is_fresh = self.dual.moved_to(self.on_network(problem)), True
+
+    def _prove(self) -> None:
+        if self.is_exact:
+            self.bound = max(self.bound, self.dual.bound)
+            self.proves_infeasible |= self.dual.proves_infeasible
+
+    def _price_left(self, deadline: Deadline) -> None:
+        """Bisects for the price on tonnes left at which no more are left than may be. Every price proves a bound."""
+        self._has_left_price, most_left = True, self.problem.windows.most_left
+        price, too_low, enough = float(np.max(self._priced.windows.shortfall_price, initial=0)), 0.0, math.inf
+        for _ in range(PARAMS.left_price_trials):
+            self._climb(PARAMS.left_price_stage, deadline)
+            too_low, enough = (price, enough) if self.dual.expected_left() > most_left else (too_low, price)
+            price = math.sqrt(too_low * enough) if too_low and enough < math.inf else price * (3 if too_low else 1 / 3)
+            self._reprice_left(price)
+        self._reprice_left(min(enough, 3 * price))
+
+    def _reprice_left(self, price: float) -> None:
+        self._priced = self.problem.with_price_on_left(price)
+        self.dual = self.dual.moved_to(self.on_network(self._priced))

@@ -1,0 +1,93 @@
+"""A scheme as a vector of rates, and what a plan pays each rate on."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from haulplan import v1
+from haulplan_server.arrays import Floats
+from haulplan_server.instance.instance import PROCESSING, UNTYPED, Instance, accepts, admits
+
+Entry = TypeVar("Entry", v1.Fee, v1.FleetCharge)
+
+
+class FeeKey(NamedTuple):
+    """One fee that a city can set."""
+
+    site_id: str
+    fleet_id: str
+    waste_type: str
+
+
+class Tariff:
+    """Lays out one day's rates: every fee that some load could pay, then each fleet's charges by km and by truck.
+
+    `payers` has the index of each rate's fleet. `aboard` has the waste types on trucks in a re-plan, which no site
+    may list any more.
+    """
+
+    def __init__(self, instance: Instance, aboard: Iterable[str] = ()) -> None:
+        self.instance = instance
+        wastes = sorted({*instance.waste_types, *aboard})
+        self.fee_keys = [
+            FeeKey(facility.id, fleet.id, waste)
+            for facility in instance.of_kind(PROCESSING)
+            for fleet in instance.fleets
+            for waste in wastes
+            if accepts(facility, waste) and admits(facility, fleet) and instance.most_tipped(facility) > 0
+        ]
+        self.fee_index = {key: k for k, key in enumerate(self.fee_keys)}
+        fees, fleets = len(self.fee_keys), len(instance.fleets)
+        self.fees, self.per_km = slice(fees), slice(fees, fees + fleets)
+        self.per_truck = slice(fees + fleets, fees + 2 * fleets)
+        fleet_index = {fleet.id: f for f, fleet in enumerate(instance.fleets)}
+        self.payers = np.array([*(fleet_index[key.fleet_id] for key in self.fee_keys), *range(fleets), *range(fleets)])
+        self.market = self.rates(v1.Scheme())
+
+    def rates(self, scheme: v1.Scheme) -> Floats:
+        """A scheme's rates, with the market fee wherever it lists none."""
+        fleets = self.instance.fleets
+        fees = {fleet.id: _applying_to(fleet, scheme.fees) for fleet in fleets}
+        charges = [next(iter(_applying_to(fleet, scheme.fleet_charges)), v1.FleetCharge()) for fleet in fleets]
+        rates = [self._fee(key, fees[key.fleet_id]) for key in self.fee_keys]
+        return np.array([*rates, *(c.per_km for c in charges), *(c.per_truck for c in charges)], dtype=float)
+
+    def scheme(self, rates: Floats) -> v1.Scheme:
+        """The inverse of `rates`."""
+        rates = rates + 0.0  # Turns a negative zero into a plain one.
+        fees = zip(self.fee_keys, rates[self.fees], strict=True)
+        charges = zip(self.instance.fleets, rates[self.per_km], rates[self.per_truck], strict=True)
+        return v1.Scheme(
+            fees=[v1.Fee(**key._asdict(), fee_per_tonne=fee) for key, fee in fees],
+            fleet_charges=[
+                v1.FleetCharge(fleet_id=fleet.id, per_km=per_km, per_truck=per_truck)
+                for fleet, per_km, per_truck in charges
+                if per_km or per_truck
+            ],
+        )
+
+    def amounts(self, plan: v1.Plan) -> Floats:
+        """The tonnes, kilometres and trucks on which an audited plan of the whole day pays each rate."""
+        amounts = np.zeros(len(self.market))
+        for flow in plan.flows:
+            if (key := FeeKey(flow.to_site_id, flow.fleet_id, flow.waste_type)) in self.fee_index:
+                amounts[self.fee_index[key]] += flow.tonnes
+        amounts[self.per_km] = [fleet.charged_km for fleet in plan.fleet_totals]
+        amounts[self.per_truck] = [fleet.trucks for fleet in plan.fleet_totals]
+        return amounts
+
+    def _fee(self, key: FeeKey, fleets_fees: list[v1.Fee]) -> float:
+        for waste in (key.waste_type, UNTYPED):
+            for fee in fleets_fees:
+                if (fee.site_id, fee.waste_type) == (key.site_id, waste):
+                    return fee.fee_per_tonne
+        facility = self.instance.sites[self.instance.site_index[key.site_id]]
+        is_own = facility.HasField("market_fee_per_tonne")
+        return (facility if is_own else self.instance.scenario.prices).market_fee_per_tonne
+
+
+def _applying_to(fleet: v1.Fleet, entries: Iterable[Entry]) -> list[Entry]:
+    """A fleet's own entries, then its powertrain's."""
+    applying = [e for e in entries if e.fleet_id == fleet.id or (not e.fleet_id and e.powertrain == fleet.powertrain)]
+    return sorted(applying, key=lambda entry: not entry.fleet_id)

@@ -1,0 +1,48 @@
+"""Malformed schemes."""
+
+from collections.abc import Sequence
+
+from haulplan import v1
+from haulplan_server.errors import error
+from haulplan_server.instance.instance import PROCESSING
+from haulplan_server.instance.validation.fields import Findings, reference
+from haulplan_server.instance.validation.ranges import out_of_range
+
+
+def of_scheme(scheme: v1.Scheme, days: Sequence[v1.Scenario]) -> Findings:
+    """Every malformed field of a scheme. Each id in it must be that of something on one of the valid days."""
+    sites = [site for day in days for site in day.sites]
+    facilities = {site.id for site in sites if site.kind == PROCESSING}
+    wastes = {waste for site in sites for waste in (*site.tonnes_by_waste_type, *site.accepted_waste_types)}
+    fleets = {fleet.id for day in days for fleet in day.fleets}
+    seen: set[tuple[str, ...]] = set()
+    for n, fee in enumerate(scheme.fees):
+        field = f"scheme.fees[{n}]"
+        yield from out_of_range(fee, field)
+        yield from reference(f"{field}.site_id", fee.site_id, facilities, "facility")
+        yield from payer_faults(field, fee, fleets)
+        if fee.waste_type:
+            yield from reference(f"{field}.waste_type", fee.waste_type, wastes, "waste type")
+        if (key := (fee.site_id, _label(fee), fee.waste_type)) in seen:
+            yield error(field, f"Is a second fee for {' and '.join(filter(None, key))}.")
+        seen.add(key)
+    for n, charge in enumerate(scheme.fleet_charges):
+        field = f"scheme.fleet_charges[{n}]"
+        yield from out_of_range(charge, field)
+        yield from payer_faults(field, charge, fleets)
+        if (_label(charge),) in seen:
+            yield error(field, f"Is a second charge for {_label(charge)}.")
+        seen.add((_label(charge),))
+
+
+def payer_faults(field: str, entry: v1.Fee | v1.FleetCharge | v1.ChargeRange, fleets: set[str]) -> Findings:
+    """Errors unless an entry names exactly one of a known fleet and a powertrain."""
+    if entry.fleet_id and entry.powertrain:
+        yield error(field, "Give either fleet_id or powertrain, not both.")
+    elif not entry.powertrain:
+        yield from reference(f"{field}.fleet_id", entry.fleet_id, fleets, "fleet")
+
+
+def _label(entry: v1.Fee | v1.FleetCharge) -> str:
+    is_electric = entry.powertrain == v1.Powertrain.POWERTRAIN_ELECTRIC
+    return entry.fleet_id or f"all {'electric' if is_electric else 'diesel'} trucks"

@@ -1,0 +1,163 @@
+"""Numbers every place and time at which a truck could be, and says which of them the rules allow."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from haulplan_server.arrays import Flags, Ints
+from haulplan_server.instance.instance import Instance, admits
+from haulplan_server.instance.time_windows import BreakWindow, break_window
+from haulplan_server.network.activities import Activity
+from haulplan_server.network.graph import NONE, Commodity, Nodes, Spot
+from haulplan_server.replanning.history import History, Rest
+
+
+class Layer(NamedTuple):
+    """The nodes that differ only in interval and activity.
+
+    `step` counts the intervals of a service gone by, or on a charger those of a break still to come.
+    """
+
+    spot: Spot
+    commodity: int
+    rest: Rest
+    step: int = 0
+
+
+class Grid:
+    """Nodes are numbered from `first`, by interval and then by spot, so that every arc leads to a higher number."""
+
+    def __init__(
+        self, instance: Instance, history: History, commodities: list[Commodity], activities: list[Activity], first: int
+    ) -> None:
+        self._instance, self._history, self._commodities, self._activities = instance, history, commodities, activities
+        self._first = first
+        self.site = np.array([activity.site for activity in activities], dtype=np.int32)
+        self.service = instance.service_intervals[self.site]
+        self.is_held = np.array([activity.holder is not None for activity in activities], dtype=bool)
+        self.breaks = [break_window(instance.scenario.horizon, commodity.fleet) for commodity in commodities]
+        # At one speed all day, waiting to leave can do nothing that waiting on arrival cannot.
+        self.waits_in_yards = instance.rules.allow_waiting and bool(instance.scenario.travel.speed_periods)
+        # A break may outlast the horizon. The last row stands for every later arrival, and has no node.
+        overtime = max((min(window.length, instance.intervals) for window in self.breaks if window), default=0)
+        self.times = np.arange(instance.intervals + overtime + 2, dtype=np.int32)
+        self.slots = self._free_slots()
+
+        self._members = {layer: members for layer in self._layers() if (members := self._members_of(layer)).any()}
+        widths = [int(members.sum()) for members in self._members.values()]
+        self._width = sum(widths)
+        self._offsets = dict(zip(self._members, np.cumsum([0, *widths]).tolist(), strict=False))
+        self._tables: dict[Layer, Ints] = {}
+
+    def rests(self, commodity: int) -> list[Rest]:
+        """The states that a commodity's drivers can be in."""
+        if self.breaks[commodity] is None:
+            return [Rest.SETTLED]
+        has_missed = any(commitment.rest == Rest.MISSED for commitment in self._history.commitments)
+        return [rest for rest in Rest if rest != Rest.MISSED or has_missed]
+
+    def tails(self, layer: Layer) -> Ints:
+        """By interval and activity, a layer's nodes; NONE where no truck may be."""
+        if layer not in self._tables:
+            table = np.full((len(self.times), len(self.site)), NONE, dtype=np.int32)
+            if (members := self._members.get(layer)) is not None:
+                columns = self._first + self._offsets[layer] + np.arange(members.sum())
+                table[:-1, members] = self.times[:-1, None] * self._width + columns
+                table[~self._is_allowed(layer)] = NONE
+            self._tables[layer] = table
+        return self._tables[layer]
+
+    def heads(self, layer: Layer) -> Ints:
+        """As `tails`, for arriving trucks. Once it is too late for a break, one that was optional is settled."""
+        if layer.rest != Rest.OPTIONAL or (window := self.breaks[layer.commodity]) is None:
+            return self.tails(layer)
+        is_too_late = self.times[:, None] > window.last_start
+        return np.where(is_too_late, self.tails(layer._replace(rest=Rest.SETTLED)), self.tails(layer))
+
+    def nodes(self) -> Nodes:
+        """Every node that is numbered, allowed or not."""
+        rows = [(*layer, s) for layer, members in self._members.items() for s in np.flatnonzero(members)]
+        spot, commodity, _, _, activity = np.tile(np.array(rows, dtype=np.int32).reshape(-1, 5).T, len(self.times) - 1)
+        interval, site = np.repeat(self.times[:-1], self._width), self.site[activity]
+        intervals, sites = self._instance.intervals, len(self._instance.sites)
+        slot = (site + sites * (spot == Spot.CHARGER)) * intervals + interval
+        is_in_bay = np.isin(spot, (Spot.BAY, Spot.SERVICE)) & (self.service[activity] > 0)
+        slot[~(is_in_bay | (spot == Spot.CHARGER))] = NONE
+        counted = np.array([(*a.quotas, NONE, NONE)[:2] for a in self._activities], dtype=np.int32).reshape(-1, 2)
+        quotas = np.where((spot == Spot.BAY)[:, None], counted[activity], NONE)
+        return Nodes(commodity, site, activity, spot, interval, slot, quotas)
+
+    def spot_starts(self) -> Ints:
+        """The first node of each spot of each interval, and last the number of nodes."""
+        offsets = {layer.spot: offset for layer, offset in reversed(self._offsets.items())}
+        starts = self.times[:-1, None] * self._width + np.array(sorted(offsets.values()), dtype=np.int32)
+        return self._first + np.append(starts.ravel(), self.times[-1] * self._width)
+
+    def _layers(self) -> Iterator[Layer]:
+        for spot in Spot:
+            for c, window in enumerate(self.breaks):
+                for rest in self.rests(c):
+                    steps = range(1)
+                    if spot == Spot.SERVICE:
+                        steps = range(1, min(self.service.max(initial=0), self._instance.intervals))
+                    elif spot == Spot.CHARGER and window and rest == Rest.SETTLED:
+                        steps = range(min(window.length, len(self.times)))
+                    yield from (Layer(spot, c, rest, step) for step in steps)
+
+    def _members_of(self, layer: Layer) -> Flags:
+        """The activities that a layer has nodes for."""
+        instance, commodity = self._instance, self._commodities[layer.commodity]
+        is_welcome = np.array([self._welcomes(activity, layer) for activity in self._activities], dtype=bool)
+        has_chargers = np.array([instance.sites[site].chargers > 0 for site in self.site], dtype=bool)
+        can_charge = has_chargers & math.isfinite(instance.range_km(commodity.fleet))
+        exists = {
+            Spot.YARD: can_charge | self.waits_in_yards | (self.breaks[layer.commodity] is not None),
+            Spot.QUEUE: np.array(instance.rules.allow_waiting),
+            Spot.BAY: np.array(True),
+            Spot.SERVICE: self.service > layer.step,
+            Spot.CHARGER: can_charge,
+        }[layer.spot]
+        return np.asarray(exists & is_welcome & (can_charge | (self.service > 0) | self.is_held))
+
+    def _welcomes(self, activity: Activity, layer: Layer) -> bool:
+        fleet, trucks, withdrawn = self._commodities[layer.commodity]
+        if holder := activity.holder:
+            is_own = (holder.truck.fleet_id, holder.withdrawn) == (fleet.id, withdrawn)
+            return is_own and layer.spot in (Spot.YARD, Spot.CHARGER) and layer.rest in (holder.rest, Rest.SETTLED)
+        may_load = not withdrawn and layer.rest != Rest.MISSED
+        return trucks > 0 and admits(self._instance.sites[activity.site], fleet) and (may_load or not activity.loads)
+
+    def _is_allowed(self, layer: Layer) -> Flags:
+        intervals, times = self._instance.intervals, self.times[:, None]
+        allowed = np.zeros((len(self.times), len(self.site)), dtype=bool)
+        if layer.spot in (Spot.YARD, Spot.QUEUE):
+            allowed[: None if layer.spot == Spot.YARD else intervals] = True
+        else:
+            takes_charger = (self.service == 0) | (layer.spot == Spot.CHARGER)
+            rows = np.minimum(self.site + len(self._instance.sites) * takes_charger, len(self.slots) - 1)
+            allowed[:intervals] = self.slots[rows].T > 0
+        if window := self.breaks[layer.commodity]:
+            allowed &= self._fits_break(layer, window, times)
+        return allowed
+
+    def _fits_break(self, layer: Layer, window: BreakWindow, times: Ints) -> Flags:
+        if layer.rest == Rest.OPTIONAL:
+            return times <= window.last_start
+        if layer.rest == Rest.OWED and layer.spot == Spot.BAY:
+            return times + self.service <= window.end
+        return np.array(True)
+
+    def _free_slots(self) -> Ints:
+        """By site and interval the bays that history has left free, and below them any chargers."""
+        instance, history = self._instance, self._history
+        kinds = [([site.trucks_per_interval for site in instance.sites], history.bays)]
+        if instance.rules.enforce_range and any(site.chargers for site in instance.sites):
+            kinds.append(([site.chargers for site in instance.sites], history.chargers))
+        blocks = []
+        for sizes, taken in kinds:
+            blocks.append(instance.is_open * np.array(sizes, dtype=np.int32)[:, None])
+            for (site, interval), trucks in taken.items():
+                blocks[-1][site, interval : interval + 1] -= trucks
+        return np.maximum(np.concatenate(blocks), 0, dtype=np.int32)

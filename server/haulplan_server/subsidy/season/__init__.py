@@ -1,0 +1,1 @@
+"""One scheme for many days, and a forecast of what it will do."""
