@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from google.protobuf import json_format
 
 import haulplan
 from benchmarks import cities
@@ -28,10 +29,10 @@ def test_the_monitor_follows_a_job(client, grpc_addr):
     assert f"{job.id[:8]} plan 'test' JOB_STATE_SUCCEEDED" in output
 
 
-def test_the_node_client_plans_from_the_proto_files_alone(grpc_addr, saved):
+@pytest.mark.parametrize("is_snake_case", [True, False])
+def test_the_node_client_plans_from_the_proto_files_alone(grpc_addr, saved, is_snake_case):
     if not (shutil.which("node") and (EXAMPLES / "node" / "node_modules").is_dir()) and not os.environ.get("CI"):
         pytest.skip("needs Node.js, and npm install in examples/node")
-    output = subprocess.check_output(
-        ["node", EXAMPLES / "node" / "plan.js", grpc_addr, saved(shuttle())], text=True, timeout=120
-    )
-    assert output.splitlines()[-1] == "1 trucks, profit 300.00"
+    path = saved(json_format.MessageToJson(shuttle(), preserving_proto_field_name=is_snake_case))
+    output = subprocess.check_output(["node", EXAMPLES / "node" / "plan.js", grpc_addr, path], text=True, timeout=120)
+    assert output.splitlines()[-1] == "1 truck, profit 300.00"

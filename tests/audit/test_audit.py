@@ -96,3 +96,56 @@ def test_stated_totals_are_checked():
     assert not faults(shuttle(), plan)
     plan.totals.profit += 1
     assert "states 301.00" in faults(shuttle(), plan)
+
+
+def test_calling_the_whole_day_the_past_excuses_no_extra_truck(client):
+    plan = plan_of([("S", 1), ("P", 3)], [("S", 5), ("P", 7)])
+    plan.revision.MergeFrom(v1.Revision(at="10:00", first_free_interval=12))
+    checked = client.audit(shuttle(), plan)
+    assert not checked.ok
+    assert any("uses 2 trucks of fleet diesel" in finding.message for finding in checked.findings)
+
+
+def real_day(**fleet_fields):
+    sites = {
+        "S": {"tonnes": 20},
+        "P": {"chargers": 1, "charge_km_per_hour": 30},
+        "C": {"chargers": 1, "charge_km_per_hour": 30},
+    }
+    return day(sites, [fleet(trucks=2, **fleet_fields)], intervals=14, enforce_range=True)
+
+
+def paused(routes, *pauses):
+    plan = plan_of(*routes)
+    for truck, stop, name, intervals in pauses:
+        setattr(plan.trucks[truck].stops[stop], name, intervals)
+    return plan
+
+
+TWO_TRIPS, REST = [[("S", 1), ("P", 3), ("S", 5), ("P", 7)]], v1.DriverBreak(minutes=20, start="08:10", end="09:00")
+
+
+@pytest.mark.parametrize(
+    ("scenario", "plan", "complaint"),
+    [
+        (real_day(range_km=24), paused(TWO_TRIPS), "range"),
+        (real_day(range_km=99), paused(TWO_TRIPS, (0, 2, "charge_intervals", 1)), "charging at S"),
+        (real_day(range_km=99), paused(TWO_TRIPS, (0, 1, "charge_intervals", 1)), "Cannot reach S"),
+        (
+            real_day(range_km=99),
+            paused(
+                [[("S", 1), ("P", 3)], [("S", 2), ("P", 4)]],
+                (0, 1, "charge_intervals", 2),
+                (1, 1, "charge_intervals", 1),
+            ),
+            "2 trucks",
+        ),
+        (real_day(range_km=99), paused([[("S", 1), ("P", 3), ("C", 5), ("S", 6), ("P", 8)]]), "without charging"),
+        (real_day(driver_break=REST), paused(TWO_TRIPS), "break"),
+        (real_day(driver_break=REST), paused(TWO_TRIPS, (0, 3, "break_intervals", 2)), "break"),
+    ],
+)
+def test_a_real_days_broken_rule_is_named(client, scenario, plan, complaint):
+    checked = client.audit(scenario, plan)
+    assert not checked.ok
+    assert complaint in " ".join(finding.message for finding in checked.findings)

@@ -7,6 +7,7 @@ import haulplan
 from haulplan import tasks, v1
 from haulplan_server.audit import audit
 from tests.support import brute_force, days
+from tests.support.disguises import disguised
 from tests.support.reading import minute
 from tests.support.solving import solve
 
@@ -26,6 +27,11 @@ def assert_optimal(plan, optimum, sign):
         assert not audit(plan.scenario, plan, plan.scheme).faults
 
 
+def assert_cleanest(plan, scenario):
+    most_left = plan.most_unserved_tonnes if plan else 0
+    assert_optimal(plan, brute_force.least_pollution(scenario, most_left), -1)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_plan_is_the_optimum_and_no_bound_ever_cuts_it_off(client, seed):
     scenario = days.random_day(seed)
@@ -37,7 +43,30 @@ def test_plan_is_the_optimum_and_no_bound_ever_cuts_it_off(client, seed):
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_high_point_is_the_least_pollution(client, seed):
     scenario = days.random_day(seed)
-    assert_optimal(answer(client.high_point, scenario), brute_force.least_pollution(scenario), -1)
+    assert_cleanest(answer(client.high_point, scenario), scenario)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_a_real_carriers_plan_is_the_optimum(seed):
+    scenario, scheme = days.random_real_day(seed), days.random_scheme(seed)
+    assert_optimal(solve(tasks.plan(scenario, scheme, gap=0)), brute_force.most_profit(scenario, scheme), 1)
+
+
+@pytest.mark.parametrize("seed", range(100, 120))
+def test_a_real_carriers_high_point_and_scip_alone_agree(seed):
+    scenario = days.random_real_day(seed)
+    assert_cleanest(solve(tasks.high_point(scenario, gap=0)), scenario)
+    assert_optimal(solve(tasks.plan(scenario, gap=0, method="scip")), brute_force.most_profit(scenario), 1)
+
+
+@pytest.mark.parametrize("seed", range(500, 530))
+def test_order_names_and_the_hour_change_no_optimum(seed):
+    scenario = days.random_real_day(seed)
+    profits = [
+        plan and round(plan.totals.profit, 6)
+        for plan in (solve(tasks.plan(each, gap=0)) for each in (scenario, disguised(scenario, seed)))
+    ]
+    assert profits[0] == profits[1]
 
 
 @pytest.mark.parametrize("seed", range(200, 215))

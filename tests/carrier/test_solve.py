@@ -96,7 +96,7 @@ def test_the_cheapest_mix_of_loads_is_always_a_corner(payloads, window):
 
 def test_a_plans_arcs_never_carry_a_surcharge_beyond_its_gap(chengdu, city_plan):
     planner = Planner(Instance(chengdu))
-    dual = Dual(planner.profit_problem(planner.instance.fee_vector(v1.Scheme())))
+    dual = Dual(planner.profit_problem(planner.tariff.market))
     dual.maximise((*ROUGH, *FINE))
     flow = planner._flow_of(city_plan.trucks)
     assert dual.problem.value(flow) == pytest.approx(-city_plan.totals.profit)

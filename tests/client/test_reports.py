@@ -1,4 +1,5 @@
 import csv
+import itertools
 import json
 import os
 import shutil
@@ -10,6 +11,8 @@ from playwright.sync_api import sync_playwright
 
 import haulplan
 from haulplan import v1
+from haulplan._reporting.charts import Axis
+from tests.support.days import day, fleet
 
 FORMATS = Path(__file__).parents[1] / "formats" / "1"
 NAMES = {"S1": "<img src=x onerror=alert(1)>", "S2": '=HYPERLINK("x")\x1b[2J', "P1": "北郊处理厂"}
@@ -108,3 +111,37 @@ def test_flows_are_lines_between_their_sites(plan, tmp_path):
     assert points["depot"] == [104.27, 30.56]
     assert sum(line["properties"]["tonnes"] for line in lines) == plan.totals.tonnes
     assert all(line["geometry"]["coordinates"][0] == points[line["properties"]["from_site_id"]] for line in lines)
+
+
+def test_charging_and_breaks_show_in_run_sheets_and_on_the_page(client, open_report, tmp_path):
+    rest = v1.DriverBreak(minutes=10, start="08:10", end="09:00")
+    sites = {"S": {"tonnes": 20}, "P": {"chargers": 1, "charge_km_per_hour": 15}}
+    plan = client.plan(
+        day(
+            sites,
+            [fleet("electric", range_km=20, driver_break=rest, cost_per_paid_hour=6)],
+            intervals=11,
+            enforce_range=True,
+        ),
+        gap=0,
+    )
+    haulplan.export(plan, path := tmp_path / "runs.csv")
+    rows = list(csv.DictReader(path.read_text("utf-8-sig").splitlines()))
+    assert [sum(float(row[name] or 0) for row in rows) for name in ("charge_minutes", "break_minutes")] == [20, 10]
+    assert (rows[0]["range_on_leaving_km"], rows[-1]["range_on_arrival_km"]) == ("20.0", "0.0")
+    text = open_report(plan).locator("body").inner_text()
+    assert [words for words in ("Charge through the day", "Chargers in use", "1 truck (") if words not in text] == []
+
+
+def test_no_two_names_on_a_map_overlap(client, open_report, chengdu):
+    names = open_report(client.plan(chengdu, gap=0.2)).locator(".map").first.locator(".name").all()
+    boxes = [
+        name.evaluate("name => { const {x, y, width} = name.getBBox(); return [x, y, x + width]; }") for name in names
+    ]
+    assert len(boxes) > 25
+    assert not any(a[0] < b[2] and b[0] < a[2] and abs(a[1] - b[1]) < 9 for a, b in itertools.combinations(boxes, 2))
+
+
+def test_an_axis_runs_little_beyond_its_data():
+    axis = Axis("Subsidy", [-50, 31_000], 0, 100)
+    assert axis.at(-50) < 5 < 95 < axis.at(31_000)

@@ -1,5 +1,6 @@
 """Each fault is injected for real, into a server that the test has started."""
 
+import contextlib
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ import pytest
 
 import haulplan
 from haulplan import tasks, v1
-from tests.support.days import shuttle
+from tests.support.days import scheme, shuttle
 from tests.support.servers import endless, eventually, first, free_port, has_plan, is_gone, is_solving
 
 STEADY = v1.SwarmOptions(particles=10, iterations=8, stall_iterations=99)
@@ -109,30 +110,41 @@ def test_a_task_that_kills_every_worker_fails_after_three(start_server):
         assert client.plan(shuttle()).totals.profit == 300
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers, on loopback."""
-    port, dask = free_port(), [sys.executable, "-m", "dask"]
-    quiet = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"]
-    worker = [
-        *dask,
-        "worker",
-        f"127.0.0.1:{port}",
-        *quiet,
-        "--nthreads=1",
-        "--no-nanny",
-        f"--local-directory={tmp_path}",
-    ]
-    commands = [[*dask, "scheduler", f"--port={port}", *quiet], worker, worker]
+@contextlib.contextmanager
+def dask_cluster(port, folder, workers):
+    """A real scheduler and its workers, on loopback."""
+    dask, quiet = (
+        [sys.executable, "-m", "dask"],
+        ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0"],
+    )
+    worker = [*dask, "worker", f"127.0.0.1:{port}", *quiet, "--nthreads=1", "--no-nanny", f"--local-directory={folder}"]
+    commands = [[*dask, "scheduler", f"--port={port}", *quiet], *[worker] * workers]
     processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
     try:
         with distributed.Client(f"127.0.0.1:{port}", timeout=60) as observer:
-            observer.wait_for_workers(2, timeout=60)
+            observer.wait_for_workers(workers, timeout=60)
             yield f"127.0.0.1:{port}", processes[1], observer
     finally:
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    with dask_cluster(free_port(), tmp_path, workers=2) as running:
+        yield running
+
+
+def test_studies_go_on_when_the_scheduler_is_back(start_server, tmp_path):
+    with dask_cluster(port := free_port(), tmp_path, workers=1) as (address, _, _):
+        server = start_server("--dask-scheduler", address)
+    eventually(lambda: not server.is_healthy("haulplan.studies"))
+    assert server.is_healthy()
+    with dask_cluster(port, tmp_path, workers=1), server.client() as client:
+        season = client.evaluate_season([shuttle(), shuttle(tonnes=10)], scheme(P=0))
+        assert season.recommended.indicators.subsidy == 75
+        eventually(lambda: server.is_healthy("haulplan.studies"))
 
 
 def test_a_design_on_dask_survives_a_worker_and_can_be_cancelled(start_server, cluster, small, chengdu):

@@ -3,6 +3,7 @@ import pytest
 import haulplan
 from haulplan import v1
 from tests.support.days import day, fleet, plan_of, shuttle, site, span, stops, two_plants
+from tests.support.replans import replan_at_random
 
 TWO_LOADS = [("S", 1), ("P", 3), ("S", 5), ("P", 7)]
 
@@ -46,14 +47,53 @@ def test_a_fleet_that_has_shrunk_sends_out_fewer_trucks(client):
     assert (len(plan.trucks), plan.totals.profit) == (1, 300)
 
 
-def test_a_drive_under_way_ends_at_a_site_that_has_just_closed(client):
+def test_a_truck_that_finds_its_tip_closed_drives_on_to_another(client):
     scenario = two_plants()
     old = plan_of([("S", 1), ("Pnear", 3), ("S", 5), ("Pnear", 7)])
     site(scenario, "Pnear").opening_hours.append(span("08:00", "08:25"))
     plan = client.replan(scenario, old, at="08:25", gap=0)
-    assert routes(plan) == {"t1": [("S", 1), ("Pnear", 3), ("S", 5), ("Pfar", 8)]}
-    assert "Before the re-plan: Pnear is closed" in plan.warnings[0].message
+    assert routes(plan) == {"t1": [("S", 1), ("Pnear", 3), ("Pfar", 5), ("S", 8), ("Pfar", 11)]}
+    assert [stop.tipped_tonnes for stop in plan.trucks[0].stops] == [0, 0, 10, 0, 10]
     assert client.audit(scenario, plan).ok
+
+
+def test_a_truck_waiting_at_a_site_that_has_shut_does_not_tip_there(client):
+    scenario = two_plants(allow_waiting=True)
+    site(scenario, "S").tonnes = 10
+    old = plan_of([("S", 1), ("Pnear", 9)])
+    site(scenario, "Pnear").opening_hours.append(span("08:00", "08:30"))
+    (truck,) = client.replan(scenario, old, at="09:00", gap=0).trucks
+    assert [stop.site_id for stop in truck.stops if stop.tipped_tonnes] == ["Pfar"]
+
+
+def test_a_road_that_closes_keeps_the_loads_that_used_it(client):
+    scenario, old = two_plants(), plan_of([("S", 1), ("Pnear", 3), ("S", 5), ("Pnear", 7)])
+    scenario.travel.unreachable.add(from_site_id="S", to_site_id="Pnear")
+    plan = client.replan(scenario, old, at="08:45", gap=0)
+    assert routes(plan) == {"t1": [("S", 1), ("Pnear", 3), ("S", 5), ("Pfar", 8)]}
+    checked = client.audit(scenario, plan)
+    assert (checked.ok, checked.excused_count) == (True, 1)
+
+
+def test_a_stranded_truck_is_named_with_its_load_and_site(client):
+    scenario = shuttle()
+    site(scenario, "P").opening_hours.append(span("08:00", "08:20"))
+    with pytest.raises(haulplan.NoPlanExistsError, match="t1 is at S at 08:20 with 10 t of waste from S"):
+        client.replan(scenario, plan_of(TWO_LOADS), at="08:20")
+
+
+def test_before_the_day_starts_is_as_at_its_start(client):
+    scenario = shuttle(fleets=[fleet(trucks=2)])
+    early, at_start = (
+        client.replan(scenario, plan_of(TWO_LOADS), at=at, out_of_service="t1", gap=0) for at in ("07:30", "08:00")
+    )
+    assert (early.trucks, early.totals.profit) == (at_start.trucks, 300)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_change_gives_a_plan_or_a_refusal_that_names_a_field(seed):
+    for ending in replan_at_random(seed):
+        assert ending == "plan" or all(finding.field and finding.message for finding in ending)
 
 
 def test_a_new_site_is_served_and_a_dropped_one_is_not(client):
@@ -71,7 +111,7 @@ def test_tonnes_cut_below_what_was_hauled_end_the_hauling(client):
     ("options", "complaint"),
     [
         ({"at": "noon"}, "clock time"),
-        ({"at": "07:00"}, "outside the horizon"),
+        ({"at": "15:00"}, "outside the horizon"),
         ({"at": "09:00", "out_of_service": ["t11"]}, 'Did you mean "t1"'),
     ],
 )

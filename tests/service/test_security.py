@@ -7,7 +7,7 @@ import sys
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519
 
 import haulplan
 from haulplan import tasks
@@ -99,8 +99,8 @@ def test_the_health_probe_needs_no_token(guarded):
         assert (probe(guarded.address), probe(f"127.0.0.1:{unserved.getsockname()[1]}")) == (0, 1)
 
 
-def issue(folder, name, authority=None):
-    key, subject = ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string(f"CN={name}")
+def issue(folder, name, authority=None, key=None):
+    key, subject = key or ec.generate_private_key(ec.SECP256R1()), x509.Name.from_rfc4514_string(f"CN={name}")
     signer, issuer = authority or (key, subject)
     now, day = datetime.datetime.now(datetime.UTC), datetime.timedelta(days=1)
     certificate = (
@@ -152,6 +152,15 @@ def test_mutual_tls_knows_carriers_by_their_certificates(start_server, pki):
         job = one.submit(tasks.plan(shuttle()))
         assert first(job, lambda event: event.HasField("finished")).finished.owner == "ann"
         assert list(other.jobs()) == []
+
+
+@pytest.mark.parametrize("key", [ed25519.Ed25519PrivateKey.generate(), ec.generate_private_key(ec.SECP521R1())])
+def test_a_key_that_would_fail_every_handshake_is_refused_at_the_start(tmp_path, key):
+    issue(tmp_path, "server", issue(tmp_path, "ca"), key)
+    result = run(
+        "serve", "--address=127.0.0.1:0", "--tls-cert", tmp_path / "server.crt", "--tls-key", tmp_path / "server.key"
+    )
+    assert "Use RSA, P-256 or P-384" in result.stderr
 
 
 def test_an_open_address_needs_authentication_or_consent(tmp_path):

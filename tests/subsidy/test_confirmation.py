@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from haulplan_server.subsidy.confirmation import _cheapest_as_clean
-from haulplan_server.subsidy.solution_pool import Candidate
 
 
 @pytest.mark.parametrize(
@@ -15,9 +14,9 @@ from haulplan_server.subsidy.solution_pool import Candidate
 def test_more_subsidy_is_not_paid_for_a_lucky_plan(estimates, subsidy):
     solved = np.array([[6_525, 40_000], [6_620, 30_000]])
     follower = SimpleNamespace(
-        noise=0.003,
-        pool=SimpleNamespace(objectives=lambda candidate: solved[candidate.own]),
+        screening_noise=0.003,
+        objectives=lambda candidate: solved[candidate.own],
         screen=lambda *_: np.array(estimates)[:, None],
     )
-    candidates = [Candidate(np.zeros(1), own, bound=0) for own in range(2)]
+    candidates = [SimpleNamespace(values=np.zeros(1), own=own) for own in range(2)]
     assert solved[_cheapest_as_clean(candidates, follower, deadline=None).own, 1] == subsidy

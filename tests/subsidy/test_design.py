@@ -6,6 +6,7 @@ import pytest
 import haulplan
 from haulplan import tasks, v1
 from haulplan_server.instance.instance import Instance
+from haulplan_server.instance.tariff import Tariff
 from tests.support import brute_force
 from tests.support.days import day, fleet, scheme, shuttle, two_plants
 from tests.support.solving import solve
@@ -44,7 +45,9 @@ def test_the_indicators_are_the_papers(design):
     assert figures.effective_subsidy_rate == pytest.approx(40 / 40.2)
     assert figures.pollution_reduction == pytest.approx(1 - after.pollution / before.pollution)
     assert figures.gap_to_high_point == figures.gap_to_high_point_bound == pytest.approx(0)
-    assert figures.worst_case_pollution < 1.2 * before.pollution
+    assert figures.worst_case_pollution == pytest.approx(
+        brute_force.dirtiest_of_the_best(two_plants(), design.recommended.scheme).pollution
+    )
     assert not design.front[-1].indicators.HasField("effective_subsidy_rate")
 
 
@@ -102,7 +105,10 @@ def test_the_recommendation_is_as_clean_as_the_best_on_a_full_grid(client):
     }
     fleets = [fleet(payload_tonnes=15.5), fleet("electric", fixed_cost=75.3, cost_per_driving_hour=31)]
     scenario = day(sites, fleets, intervals=11, km={("S1", "P2"): 10, ("Y", "P2"): 9})
-    grid = [Instance(scenario).scheme(np.array(fees)) for fees in itertools.product([-5.0, 0.0, 5.0], repeat=4)]
+    grid = [
+        Tariff(Instance(scenario)).scheme(np.array([*fees, 0, 0, 0, 0]))
+        for fees in itertools.product([-5.0, 0.0, 5.0], repeat=4)
+    ]
     cleanest = min(solve(tasks.plan(scenario, fees, gap=0)).totals.pollution for fees in grid)
     design = client.design(scenario, gap=0, swarm=v1.SwarmOptions(particles=20, iterations=5))
     assert design.recommended.plan.totals.pollution <= cleanest + 1e-9 < design.baseline.totals.pollution

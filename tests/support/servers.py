@@ -8,7 +8,9 @@ import subprocess
 import sys
 import time
 
+import grpc
 import psutil
+from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import haulplan
 from haulplan import v1
@@ -84,6 +86,11 @@ class Server:
         lines = self.log_file.read_text().split("\n")[:-1]
         wanted = (fields | ({"event": event} if event else {})).items()
         return [entry for entry in map(json.loads, lines) if wanted <= entry.items()]
+
+    def is_healthy(self, service=""):
+        with grpc.insecure_channel(self.address, [("grpc.enable_http_proxy", 0)]) as channel:
+            response = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(service=service))
+        return response.status == response.SERVING
 
     def client(self, **options):
         return haulplan.Client(self.address, **options)

@@ -74,7 +74,7 @@ def _guess(data: bytes, source: Path) -> Decoded:
     }
     (best, confidence), (_, rival) = [*sorted(scores.items(), key=lambda item: -item[1]), ("", 0), ("", 0)][:2]
     western, chinese = (_try(data, name) for name in ("cp1252", "gb18030"))
-    if western is not None and _ACCENT_RUN.search(western):
+    if western is not None and (_ACCENT_RUN.search(western) or _has_only_accents(data)):
         western = None
     if chinese is not None and best == "gb18030":
         wide = [character for character in chinese if not character.isascii()]
@@ -87,6 +87,13 @@ def _guess(data: bytes, source: Path) -> Decoded:
         return Decoded(data.decode(best), _CODE_PAGES[best])
     hint = f" It may be {_CODE_PAGES[best]}." if best else ""
     raise FileError(f"{source} is not UTF-8.{hint} Save it as UTF-8, or name its encoding with --encoding.")
+
+
+def _has_only_accents(data: bytes) -> bool:
+    """Whether, read as Western, most cells with accented letters have no plain one."""
+    cells = [cell.decode("cp1252") for cell in _FOREIGN_CELL.findall(data[:200_000])]
+    accented = [cell for cell in cells if any(letter.isalpha() and not letter.isascii() for letter in cell)]
+    return 2 * sum(not re.search("[A-Za-z]", cell) for cell in accented) > len(accented)
 
 
 def _try(data: bytes, encoding: str) -> str | None:

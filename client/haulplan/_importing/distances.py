@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from haulplan import v1
 from haulplan._importing import advice
+from haulplan._importing.defaults import paper_scenario
 from haulplan._importing.headings import Column, is_unit, split_unit
 from haulplan._importing.mapping import ImportMapping
 from haulplan._importing.record import Record
@@ -169,7 +170,9 @@ def set_minutes(scenario: v1.Scenario, times: Mapping[tuple[str, str], float | N
             if is_road and pair in times and times[pair] is None:
                 travel.unreachable.add(from_site_id=origin.id, to_site_id=destination.id)
             untimed += is_road and pair not in times and origin.kind != destination.kind
-            row.minutes.append(times.get(pair) or round(60 * km / travel.speed_kmh, 6))
+            row.minutes.append(
+                times.get(pair) or round(60 * km / (travel.speed_kmh or paper_scenario().travel.speed_kmh), 6)
+            )
     if untimed:
         notes.append(f"Roads with no drive time are driven at {travel.speed_kmh:g} km/h: {untimed} in all.")
 

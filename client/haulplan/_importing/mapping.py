@@ -1,6 +1,7 @@
 """What a person has said about how to read their lists."""
 
 import json
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -72,7 +73,8 @@ def _is_number(value: Any) -> bool:
     return type(value) in (int, float)
 
 
-_CHECKS = dict.fromkeys(("columns", "kinds", "file_kinds", "units"), (_is_texts, "an object of texts")) | {
+_CHECKS: dict[str, tuple[Callable[[Any], bool], str]] = {
+    **dict.fromkeys(("columns", "kinds", "file_kinds", "units"), (_is_texts, "an object of texts")),
     "sheet": (lambda value: isinstance(value, str), "text"),
     "depot": (lambda value: isinstance(value, list) and len(value) == 2 and all(map(_is_number, value)), "two numbers"),
     "per": (lambda value: value in ("day", "year", "project"), "day, year or project"),

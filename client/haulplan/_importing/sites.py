@@ -83,7 +83,8 @@ class SiteList:
             found.append((f"{label}: Found no column of kinds. Expected a header with kind: {KIND_NAMES}.", options))
             kinds |= {Kind.SITE_KIND_PRODUCTION} if options[0].endswith("=production") else set()
         elif self._file_kind is None or self._mapping.kinds:
-            found += self._unknown_kinds()
+            found += (unknown := self._unknown_kinds())
+            kinds |= {Kind.SITE_KIND_PRODUCTION} if unknown else set()  # So that one command mends it all.
         if needs_places and not has_places(table) and table.sheet.row_word != FEATURE:
             options = [*advice.column_options(table, "latitude"), *advice.column_options(table, "longitude")]
             found.append((f"{label}: Found no latitude and longitude. Add them, or distances.", options))

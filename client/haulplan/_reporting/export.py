@@ -1,6 +1,7 @@
 """Run sheets and fee tables for spreadsheets, and flows for maps."""
 
 import json
+from operator import attrgetter
 from pathlib import Path
 from typing import Literal
 
@@ -70,7 +71,7 @@ def _tables(result: AnyResult) -> dict[str, list[Row]]:
         further["front"] = [_INDICATORS, *(_indicators(point.indicators) for point in result.front)]
     if not isinstance(result, v1.Plan):
         figures = (result.outcome if isinstance(result, v1.Evaluation) else result.recommended).indicators
-        further["carriers"] = [_CARRIERS, *([getattr(each, name) for name in _CARRIERS] for each in figures.carriers)]
+        further["carriers"] = [_CARRIERS, *(attrgetter(*_CARRIERS)(each) for each in figures.carriers)]
         sentences = [*summarise(result).sentences, *assumptions(result)]
         further["summary"] = [["summary"], *([sentence] for sentence in sentences)]
     return tables | {name: rows for name, rows in further.items() if len(rows) > 1}
@@ -93,9 +94,9 @@ def _fees(scheme: v1.Scheme, scenario: v1.Scenario) -> list[Row]:
 
 
 def _charges(scheme: v1.Scheme) -> list[Row]:
-    rows = (
+    rows: list[Row] = [
         [each.fleet_id, powertrain_name(each.powertrain), each.per_km, each.per_truck] for each in scheme.fleet_charges
-    )
+    ]
     return [["fleet_id", "powertrain", "per_km", "per_truck"], *rows]
 
 

@@ -4,8 +4,9 @@ from haulplan import v1
 
 
 def money(amount: float, scenario: v1.Scenario) -> str:
-    """Whole units, with the currency if there is one."""
-    return f"{amount:z,.0f} {scenario.currency}".strip()
+    """Whole units unless it is small, with the currency if there is one."""
+    decimals = 2 if abs(amount) < 10 and round(amount, 2) != round(amount) else 0
+    return f"{amount:z,.{decimals}f} {scenario.currency}".strip()
 
 
 def in_currency(scenario: v1.Scenario) -> str:

@@ -12,7 +12,7 @@ CUT_SHORT = " The search was cut short, so a longer one may do better."
 
 def price(subsidy: float, currency: str) -> str:
     """What a scheme costs the city, as the end of a sentence about its cut."""
-    money = f"{abs(subsidy):,.0f} {currency}".strip()
+    money = f"{abs(subsidy):,.{2 * (abs(subsidy) < 10)}f} {currency}".strip()
     if not subsidy:
         return "at no cost"
     return f"for a subsidy of {money}" if subsidy > 0 else f"and bring in {money} more in fees"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from haulplan_server.carrier.lagrangian.response import estimate_response
 
 from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Dual
 from haulplan_server.carrier.planner import Planner
+from haulplan_server.carrier.response import estimate_response
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.instance.instance import Instance
 
@@ -14,7 +14,7 @@ SUBSIDIES = [[-5, 5] * 3, [-3, 5] * 3, [-5, 0, -2, 5, -5, 3]]
 @pytest.fixture(scope="module")
 def under(chengdu):
     planner = Planner(Instance(chengdu))
-    return lambda fees: planner.profit_problem(np.array(fees, dtype=float))
+    return lambda fees: planner.profit_problem(np.array([*fees, 0, 0, 0, 0], dtype=float))
 
 
 @pytest.mark.parametrize("fees", SUBSIDIES)
@@ -29,6 +29,6 @@ def test_the_climb_does_not_stall_under_heavy_subsidies(under, fees):
 @pytest.mark.parametrize("fees", SUBSIDIES)
 def test_an_estimate_does_not_depend_on_the_prices_that_it_starts_from(under, fees):
     def estimate(fees, prices=None):
-        return estimate_response(under(fees), prices, Deadline.after(600))
+        return estimate_response(under(fees), None, prices, Deadline.after(600))
 
     assert estimate(fees, estimate([5] * 6).prices).pollution == pytest.approx(estimate(fees).pollution, rel=0.003)

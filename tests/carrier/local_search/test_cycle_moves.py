@@ -32,7 +32,7 @@ MOVES = {
 
 def priced(scenario):
     planner = Planner(Instance(scenario))
-    dual = Dual(planner.profit_problem(planner.instance.fee_vector(v1.Scheme())))
+    dual = Dual(planner.profit_problem(planner.tariff.market))
     return planner, dual
 
 
@@ -40,7 +40,7 @@ def priced(scenario):
 def test_a_cycle_makes_the_move(scenario, tours, profit):
     planner, dual = priced(scenario)
     dual.maximise(ROUGH)
-    start = planner._flow_of(audit(scenario, plan_of(*tours), v1.Scheme()).plan.trucks)
+    start = planner.flow_of(audit(scenario, plan_of(*tours), v1.Scheme()).plan.trucks)
     assert dual.problem.allows(start)
     assert -dual.problem.value(start) < profit
     annealer = Annealer(dual, np.random.default_rng(0), start)

@@ -1,6 +1,7 @@
 """Against a loopback server that answers as OSRM's table service is documented to."""
 
 import json
+import socket
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import parse_qs, urlsplit
@@ -17,6 +18,10 @@ class Table(BaseHTTPRequestHandler):
 
     def do_GET(self):
         url = urlsplit(self.path)
+        if self.path.startswith("/moved"):
+            self.send_response(308)
+            self.send_header("Location", self.path.removeprefix("/moved"))
+            return self.end_headers()
         longitudes = [float(point.split(",")[0]) for point in url.path.removeprefix("/table/v1/driving/").split(";")]
         origins, ends = (
             [longitudes[int(i)] for i in parse_qs(url.query)[side][0].split(";")]
@@ -31,7 +36,11 @@ class Table(BaseHTTPRequestHandler):
             [None if (a == ISLAND) != (b == ISLAND) else 1e5 * max(b - a, 2 * (a - b)) for b in ends] for a in origins
         ]
         snaps = [[{"distance": 48_000 if x == AT_SEA else 3} for x in side] for side in (origins, ends)]
-        return self.reply(200, {"code": "Ok", "distances": metres, "sources": snaps[0], "destinations": snaps[1]})
+        seconds = [[cell and cell / 10 for cell in row] for row in metres]
+        return self.reply(
+            200,
+            {"code": "Ok", "distances": metres, "durations": seconds, "sources": snaps[0], "destinations": snaps[1]},
+        )
 
     def reply(self, status, body):
         self.send_response(status)
@@ -47,11 +56,11 @@ def fetch(saved):
     with HTTPServer(("127.0.0.1", 0), Table) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
 
-        def fetch(longitudes, failures=0, most_cells=10_000):
+        def fetch(longitudes, failures=0, most_cells=10_000, url="http://127.0.0.1:{port}", **options):
             server.failures, server.most_cells = failures, most_cells
-            rows = "".join(f"s{n},{'production' if n else 'depot'},30,{x}\n" for n, x in enumerate(longitudes))
-            path = saved("id,kind,lat,lon\n" + rows, "sites.csv")
-            return haulplan.import_scenario(path, osrm=f"http://127.0.0.1:{server.server_port}").scenario.travel
+            rows = "".join(f"s{n},{'production' if n else 'depot'},30,{x},{n}\n" for n, x in enumerate(longitudes))
+            path = saved("id,kind,lat,lon,tonnes\n" + rows, "sites.csv")
+            return haulplan.import_scenario(path, osrm=url.format(port=server.server_port), **options).scenario.travel
 
         yield fetch
         server.shutdown()
@@ -78,3 +87,22 @@ def test_a_busy_server_is_tried_again_a_few_times(fetch):
     assert fetch([104, 104.01], failures=2).rows[0].distances_km[1] == 1
     with pytest.raises(haulplan.RoutingError, match="after 4 tries"):
         fetch([104, 104.01], failures=4)
+
+
+def test_drive_times_come_too_unless_declined(fetch):
+    assert list(fetch([104, 104.03]).rows[0].minutes) == [0, 5]
+    assert not fetch([104, 104.03], osrm_times=False).rows[0].minutes
+
+
+def test_a_redirect_is_followed(fetch):
+    assert fetch([104, 104.01], url="http://127.0.0.1:{port}/moved").rows[0].distances_km[1] == 1
+
+
+def test_a_socks_proxy_and_ranges_in_no_proxy_are_understood(fetch, monkeypatch):
+    with socket.socket() as unserved:
+        unserved.bind(("127.0.0.1", 0))
+        monkeypatch.setenv("http_proxy", f"socks5://127.0.0.1:{unserved.getsockname()[1]}")
+        monkeypatch.setenv("no_proxy", "10.0.0.0/8,fd00::/8")
+        assert fetch([104, 104.01]).rows[0].distances_km[1] == 1
+        with pytest.raises(haulplan.RoutingError, match="No answer from OSRM"):
+            fetch([104, 104.01], url="http://osrm.invalid")

@@ -1,0 +1,114 @@
+"""No sentence about a scheme may lead an official astray."""
+
+import pytest
+
+import haulplan
+from haulplan import tasks, v1
+from haulplan._reporting.summary import summarise
+from haulplan_server.audit import audit
+from haulplan_server.subsidy.verdict import caveats
+from tests.support import brute_force
+from tests.support.days import day, fleet, random_day, scheme, shuttle, site, two_plants
+from tests.support.disguises import disguised
+from tests.support.solving import solve
+
+FEW = v1.SwarmOptions(particles=6, iterations=2)
+
+
+def said(result):
+    return " ".join(summarise(result).sentences)
+
+
+def barely_worth_hauling():
+    """At the market fee a load gains a little. At the highest fee the carrier would rather pay the penalty."""
+    scenario = shuttle(unserved_penalty_per_tonne=1)
+    scenario.prices.haulage_per_tonne, scenario.prices.max_fee_per_tonne = 12, 15
+    return scenario
+
+
+def test_leaving_waste_is_no_cut():
+    design = solve(tasks.design(barely_worth_hauling(), swarm=FEW))
+    assert (design.verdict, design.recommended.plan.totals.tonnes) == (v1.Verdict.VERDICT_NO_IMPROVEMENT, 20)
+    evaluation = solve(tasks.evaluate(barely_worth_hauling(), scheme(P=15)))
+    assert said(evaluation).startswith("These fees make the carrier leave 20.0 t more waste")
+    assert ["Tonnes left", "0", "20", "0"] in [row for table in summarise(evaluation).tables for row in table.rows]
+
+
+def test_the_high_point_is_a_bound_at_equal_tonnes():
+    scenario = day(
+        {"S1": {"tonnes": 10}, "S2": {"tonnes": 10}, "P": {}},
+        km={("S2", "P"): 30, ("S2", "Y"): 30},
+        intervals=30,
+        unserved_penalty_per_tonne=1,
+    )
+    scenario.prices.haulage_per_tonne = 14
+    plan, cleanest = solve(tasks.plan(scenario, gap=0)), solve(tasks.high_point(scenario, gap=0))
+    assert (plan.totals.unserved_tonnes, cleanest.most_unserved_tonnes) == (10, 10.1)
+    assert 0 < cleanest.objective_bound <= plan.totals.pollution
+    assert "no plan that leaves at most 10.1 t pollutes less" in said(cleanest)
+
+
+@pytest.mark.parametrize("seed", [3, 8, 14, 21])
+def test_each_point_has_the_dirtiest_of_the_carriers_best_plans_once(seed):
+    scenario = random_day(seed)
+    scenario.rules.unserved_penalty_per_tonne = 40
+    design = solve(tasks.design(scenario, swarm=FEW))
+    assert len({point.scheme.SerializeToString() for point in design.front}) == len(design.front)
+    for point in design.front:
+        truth = brute_force.dirtiest_of_the_best(scenario, point.scheme)
+        assert (point.plan.totals.profit, point.plan.totals.pollution) == pytest.approx((truth.profit, truth.pollution))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_tie_at_the_market_fee_gives_one_verdict_in_any_order(seed):
+    tied = day({"S": {"tonnes": 10}, "Pclean": {}, "Pdirty": {"pollution_per_tonne": 2}})
+    design = solve(tasks.design(disguised(tied, seed), swarm=FEW))
+    assert (design.verdict, design.baseline.totals.processing_pollution) == (v1.Verdict.VERDICT_IMPROVED, 20)
+    assert "for a subsidy of 0.10 CNY" in design.statement
+
+
+def test_no_share_of_a_subsidy_is_said_to_buy_cleanness_when_pollution_rises():
+    dirtier = two_plants()
+    site(dirtier, "Pfar").pollution_per_tonne = 9
+    assert "raise pollution" in (text := said(solve(tasks.evaluate(dirtier, scheme(Pfar=0)))))
+    assert "pays for cleaner hauling" not in text
+    assert "40% of the subsidy pays for cleaner hauling" in said(solve(tasks.evaluate(two_plants(), scheme(Pfar=0))))
+
+
+@pytest.fixture(scope="module")
+def town():
+    scenario = haulplan.example("chengdu")
+    for each in scenario.sites:
+        each.tonnes = round(each.tonnes / 4)
+    scenario.horizon.interval_count = 20
+    for each in scenario.fleets:
+        each.fixed_cost /= 3
+    return scenario
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_cent_off_every_fee_has_no_effect_that_can_be_told(client, town, seed):
+    fees = [v1.Fee(site_id=f"P{n}", fleet_id=each.id, fee_per_tonne=4.99) for n in (1, 2, 3) for each in town.fleets]
+    headline = summarise(client.evaluate(town, v1.Scheme(fees=fees), gap=0.03, seed=seed)).sentences[0]
+    assert "told from chance" in headline or "leave pollution as it is" in headline
+
+
+def test_no_point_is_beaten_under_its_fees_by_another_points_plan(client, town):
+    design = client.design(town, gap=0.03, max_subsidy=0, swarm=FEW)
+    assert design.recommended.indicators.pollution_reduction == 0
+    for point in design.front:
+        for rival in (design.baseline, *(other.plan for other in design.front)):
+            profit = audit(town, v1.Plan(trucks=rival.trucks), point.scheme).plan.totals.profit
+            assert profit <= point.plan.totals.profit + 1e-6
+
+
+@pytest.mark.parametrize(("worst", "is_assured"), [(99, True), (101, False), (None, False)])
+def test_a_cut_is_assured_only_by_a_worst_case_below_the_baseline(worst, is_assured):
+    words = caveats(v1.Indicators(pollution=90, pollution_reduction=0.1, worst_case_pollution=worst), 100)
+    assert ("not assured" not in words) == is_assured
+    assert "holds for this one day" in words
+
+
+def test_tours_beyond_a_range_that_is_not_enforced_are_counted():
+    design = solve(tasks.design(two_plants(fleets=[fleet("electric", range_km=20)]), swarm=FEW))
+    assert "1 of 1 electric tour could not be driven" in said(design)
