@@ -36,12 +36,13 @@ lint: $(DEVELOPING)
 
 proto: $(DEVELOPING)
 	PATH="$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc --proto_path=proto proto/haulplan/v1/*.proto \
-		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS)
+		--python_out=$(STUBS) --mypy_out=quiet:$(STUBS) \
+		--include_source_info --descriptor_set_out=$(STUBS)/haulplan/v1/commented.binpb
 	PATH="$(BIN):$$PATH" $(BIN)/python -m grpc_tools.protoc --proto_path=proto proto/haulplan/v1/service.proto \
 		--grpc_python_out=$(STUBS) --mypy_grpc_out=quiet:$(STUBS)
 
 check-proto: $(DEVELOPING)
-	rm -rf build/stubs && mkdir -p build/stubs
+	rm -rf build/stubs && mkdir -p build/stubs/haulplan/v1
 	$(MAKE) proto STUBS=build/stubs
 	diff --recursive --exclude=__init__.py --exclude=__pycache__ build/stubs/haulplan/v1 client/haulplan/v1
 

@@ -7,23 +7,25 @@ import os
 import signal
 import sys
 import threading
+import webbrowser
 from typing import Any
 
 import click
 import structlog
 
 from haulplan_server.jobs.store import StoreError
-from haulplan_server.rpc.server import serving
 from haulplan_server.service.access import ANYONE, TokenFileError, Tokens, read_tokens
 from haulplan_server.service.lifecycle import StartError
 from haulplan_server.service.settings import Settings, setting_options
+from haulplan_server.serving import serving
 
 
 @click.command()
 @setting_options
 @click.option("--embedded", is_flag=True, hidden=True)
-def serve(embedded: bool, **values: Any) -> None:
-    """Run the haulplan gRPC server."""
+@click.option("--browser/--no-browser", default=False, help="Open the page in a browser. Needs --http-address.")
+def serve(embedded: bool, browser: bool, **values: Any) -> None:
+    """Run the haulplan server."""
     settings = Settings(**values)
     if complaint := settings.complaint():
         raise click.UsageError(complaint)
@@ -32,12 +34,12 @@ def serve(embedded: bool, **values: Any) -> None:
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
     try:
-        asyncio.run(_run(settings, embedded=embedded))
+        asyncio.run(_run(settings, embedded=embedded, browser=browser))
     except (StartError, StoreError, TokenFileError) as error:
         raise click.ClickException(str(error)) from error
 
 
-async def _run(settings: Settings, *, embedded: bool) -> None:
+async def _run(settings: Settings, *, embedded: bool, browser: bool) -> None:
     """An embedded server reads its token from standard input, prints its port, and ends when the input does."""
     loop, stopping = asyncio.get_running_loop(), asyncio.Event()
 
@@ -54,9 +56,13 @@ async def _run(settings: Settings, *, embedded: bool) -> None:
     if embedded:
         tokens = Tokens([(sys.stdin.readline().strip(), ANYONE)])
         threading.Thread(target=stop_with_parent, daemon=True).start()
-    async with serving(settings, tokens, warm=not embedded) as port:
+    async with serving(settings, tokens, warm=not embedded) as doors:
         if embedded:
-            print(port, flush=True)
+            print(doors.port, flush=True)
+        if doors.page_url:
+            print(f"The page is at {doors.page_url}", flush=True)
+            if browser:
+                threading.Thread(target=webbrowser.open, args=(doors.page_url,), daemon=True).start()
         await stopping.wait()
 
 

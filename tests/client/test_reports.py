@@ -1,28 +1,19 @@
 import csv
 import itertools
 import json
-import os
-import shutil
 from pathlib import Path
 
 import openpyxl
 import pytest
-from playwright.sync_api import sync_playwright
 
 import haulplan
 from haulplan import v1
 from haulplan._reporting.charts import Axis
+from tests.support.browser import chromium
 from tests.support.days import day, fleet
 
 FORMATS = Path(__file__).parents[1] / "formats" / "1"
 NAMES = {"S1": "<img src=x onerror=alert(1)>", "S2": '=HYPERLINK("x")\x1b[2J', "P1": "北郊处理厂"}
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
 
 
 @pytest.fixture(scope="module")
@@ -36,11 +27,7 @@ def plan(client, small):
 
 @pytest.fixture(scope="module")
 def open_report(tmp_path_factory):
-    names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
-    if (executable := next(filter(None, map(shutil.which, names)), None)) is None and not os.environ.get("CI"):
-        pytest.skip("needs Chromium on the PATH, or in CHROMIUM")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=executable, args=QUIET)
+    with chromium() as browser:
 
         def open_report(result):
             haulplan.write_report(result, path := tmp_path_factory.mktemp("report") / "report.html")
@@ -53,7 +40,6 @@ def open_report(tmp_path_factory):
             return page
 
         yield open_report
-        browser.close()
 
 
 def test_a_plans_page_has_every_figure_and_names_stay_text(open_report, plan):

@@ -1,6 +1,7 @@
 import datetime
 import ipaddress
 import socket
+import ssl
 import subprocess
 import sys
 
@@ -152,6 +153,12 @@ def test_mutual_tls_knows_carriers_by_their_certificates(start_server, pki):
         job = one.submit(tasks.plan(shuttle()))
         assert first(job, lambda event: event.HasField("finished")).finished.owner == "ann"
         assert list(other.jobs()) == []
+    for tls, owners in ((ann, ["ann"]), (bo, [])):
+        context = ssl.create_default_context(cafile=tls.ca)
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        context.load_cert_chain(tls.cert, tls.key)
+        with server.http(base_url=f"https://{server.http_address}", verify=context) as http:
+            assert [job["owner"] for job in http.get("/v1/jobs").json()["jobs"]] == owners
 
 
 @pytest.mark.parametrize("key", [ed25519.Ed25519PrivateKey.generate(), ec.generate_private_key(ec.SECP521R1())])
@@ -165,6 +172,7 @@ def test_a_key_that_would_fail_every_handshake_is_refused_at_the_start(tmp_path,
 
 def test_an_open_address_needs_authentication_or_consent(tmp_path):
     assert "--allow-unauthenticated" in Settings(address="0.0.0.0:1").complaint()
+    assert "0.0.0.0:2" in Settings(http_address="0.0.0.0:2").complaint()
     assert Settings(address="0.0.0.0:1", token_file=tmp_path).complaint() is None
     assert Settings(address="0.0.0.0:1", allow_unauthenticated=True).complaint() is None
     assert Settings().complaint() is Settings(address="[::1]:1").complaint() is None

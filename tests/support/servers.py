@@ -9,6 +9,7 @@ import sys
 import time
 
 import grpc
+import httpx
 import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
@@ -66,21 +67,25 @@ class Server:
     def __init__(self, folder, *flags, environment=None):
         self.folder, self._flags, self._environment = folder, [*map(str, flags)], environment or {}
         self.log_file = folder / "server.log"
-        self.address = "127.0.0.1:0"
+        self.address = self.http_address = "127.0.0.1:0"
         self.start()
 
     def start(self):
         """Again on the same port and the same data, after the first time."""
         command = [*HAULPLAN, "serve", "--address", self.address, "--data-dir", self.folder / "data"]
+        command += ["--http-address", self.http_address]
         with self.log_file.open("w") as log:
             self.process = subprocess.Popen(
                 [*command, "--workers=1", "--drain-seconds=0", *self._flags],
+                stdout=subprocess.DEVNULL,
                 stderr=log,
                 env=CLEAN_ENVIRONMENT | self._environment,
             )
         eventually(lambda: self.process.poll() is not None or self.logged("serving"))
         assert self.process.poll() is None, self.log_file.read_text()
         self.address = f"127.0.0.1:{self.logged('serving')[0]['port']}"
+        self.http_address = f"127.0.0.1:{self.logged('serving')[0]['http_port']}"
+        self.url = f"http://{self.http_address}"
 
     def logged(self, event=None, **fields):
         lines = self.log_file.read_text().split("\n")[:-1]
@@ -91,6 +96,10 @@ class Server:
         with grpc.insecure_channel(self.address, [("grpc.enable_http_proxy", 0)]) as channel:
             response = health_pb2_grpc.HealthStub(channel).Check(health_pb2.HealthCheckRequest(service=service))
         return response.status == response.SERVING
+
+    def http(self, token=None, **options):
+        headers = {"authorization": f"Bearer {token}"} if token else {}
+        return httpx.Client(**{"base_url": self.url, "headers": headers, "trust_env": False, "timeout": 120} | options)
 
     def client(self, **options):
         return haulplan.Client(self.address, **options)

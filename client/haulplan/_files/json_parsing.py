@@ -42,16 +42,23 @@ def load_object(text: str, source: Path) -> dict[str, Any]:
 
 def parse(document: dict[str, Any], message: AnyMessage, source: Path) -> AnyMessage:
     """Fills the message, or raises with everything that is wrong in the document."""
-    tidier = _Tidier()
-    tidy = tidier.message(document, message.DESCRIPTOR, "")
-    if complaints := tidier.complaints:
+    if complaints := [f"{path}: {text}".removeprefix(": ") for path, text in fill(message, document)]:
         more = [f"and {len(complaints) - MOST_COMPLAINTS} more"] * (len(complaints) > MOST_COMPLAINTS)
         heading = f"{source} is not a valid {message.DESCRIPTOR.name.lower()}."
         raise FileError("\n  ".join([heading, *complaints[:MOST_COMPLAINTS], *more]))
-    try:
-        return json_format.ParseDict(tidy, message)
-    except json_format.ParseError as cause:
-        raise FileError(f"{source}: {cause}") from None
+    return message
+
+
+def fill(message: Message, document: dict[str, Any], *, mixes_types: bool = True) -> list[tuple[str, str]]:
+    """Fills the message, or returns each fault with its path. With `mixes_types`, 7 and "7" stand for each other."""
+    tidier = _Tidier(mixes_types)
+    tidy = tidier.message(document, message.DESCRIPTOR, "")
+    if not tidier.complaints:
+        try:
+            json_format.ParseDict(tidy, message)
+        except json_format.ParseError as cause:
+            return [("", str(cause))]
+    return tidier.complaints
 
 
 def _plain(name: str) -> str:
@@ -61,8 +68,9 @@ def _plain(name: str) -> str:
 class _Tidier:
     """Rewrites a document into protobuf's own JSON, and lists what cannot be."""
 
-    def __init__(self) -> None:
-        self.complaints: list[str] = []
+    def __init__(self, mixes_types: bool) -> None:
+        self.complaints: list[tuple[str, str]] = []
+        self._mixes_types = mixes_types
         self._fields: dict[Any, dict[str, Any]] = {}
 
     def message(self, node: Any, descriptor: Any, path: str) -> dict[str, Any]:
@@ -78,7 +86,7 @@ class _Tidier:
             if (field := self._fields[descriptor].get(_plain(key))) is None:
                 self._unknown("field", key, list(descriptor.fields_by_name), place)
             elif field.name in tidy:
-                self.complaints.append(f"{place}: Is given twice, in two spellings.")
+                self.complaints.append((place, "Is given twice, in two spellings."))
             elif value is not None:
                 tidy[field.name] = self._field(value, field, place)
         return tidy
@@ -103,11 +111,13 @@ class _Tidier:
         if field.enum_type:
             return self._enum(node, field.enum_type, path)
         if field.cpp_type == FieldDescriptor.CPPTYPE_STRING:
-            return str(node) if type(node) in (str, int) else self._expected("text in quotes", node, path)
+            is_text = type(node) is str or (type(node) is int and self._mixes_types)
+            return str(node) if is_text else self._expected("text in quotes", node, path)
         if field.cpp_type == FieldDescriptor.CPPTYPE_BOOL:
             return node if isinstance(node, bool) else self._expected("true or false", node, path)
+        may_be_text = self._mixes_types or field.cpp_type == FieldDescriptor.CPPTYPE_INT64
         try:
-            number = float("bad" if isinstance(node, bool) else node)
+            number = float("bad" if isinstance(node, bool) or (isinstance(node, str) and not may_be_text) else node)
         except (TypeError, ValueError, OverflowError):
             advice = " (list a pair with no road in travel.unreachable)" * (field.name == "distances_km")
             return self._expected(f"a number{advice}", node, path)
@@ -122,14 +132,22 @@ class _Tidier:
         short_names = {value.name.removeprefix(prefix).lower(): value.name for value in enum.values}
         if type(node) is int and node in enum.values_by_number:
             return node
-        if (name := str(node).strip().lower().removeprefix(prefix.lower())) in short_names:
+        if (
+            name := str(node if isinstance(node, str | int) else "?").strip().lower().removeprefix(prefix.lower())
+        ) in short_names:
             return short_names[name]
         return self._unknown("value", name, list(short_names)[1:], path)
 
     def _unknown(self, what: str, name: str, known: list[str], path: str) -> None:
         likely = get_close_matches(name, known, n=1) or [each for each in known if each.startswith(name)][:1]
         advice = f'Did you mean "{likely[0]}"?' if likely else f"Known here: {', '.join(known)}."
-        self.complaints.append(f'{path}: Unknown {what} "{name}". {advice}')
+        self.complaints.append((path, f'Unknown {what} "{name}". {advice}'))
 
     def _expected(self, what: str, node: Any, path: str) -> None:
-        self.complaints.append(f"{path}: Expected {what}, not {json.dumps(node, ensure_ascii=False)[:60]}.")
+        is_nested = isinstance(node, dict | list)
+        found = (
+            ("a list" if isinstance(node, list) else "an object")
+            if is_nested
+            else json.dumps(node, ensure_ascii=False)[:60]
+        )
+        self.complaints.append((path, f"Expected {what}, not {found}."))

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from haulplan._importing.mapping import ImportMapping
+from haulplan._importing.mapping import IGNORE, ImportMapping
 from haulplan._importing.vocabulary import DEGREES, TIME_UNITS, TOTALS, UNITS, YEARLY, plain
 
 _BRACKETED = re.compile(r"(.*?)\s*[(\[](.*)[)\]]\s*")
@@ -64,6 +64,8 @@ def column_of(index: int, heading: str, vocabulary: Mapping[str, str], mapping: 
     """None if the heading means nothing in this kind of table."""
     stem, unit = split_unit(heading)
     for named_heading, field in mapping.columns.items():
+        if plain(named_heading) == plain(heading) and field == IGNORE:
+            return None
         if plain(named_heading) == plain(heading) != "" and field.partition(":")[0] in vocabulary.values():
             return _in_named_unit(Column(index, heading, field, unit, is_named=True), mapping)
     name = vocabulary.get(plain(stem))

@@ -12,6 +12,8 @@ from haulplan._files.json_parsing import load_object
 from haulplan.errors import FileError
 
 Period = Literal["day", "year", "project"]
+# In place of a field, for a column that is not to be read.
+IGNORE = "ignore"
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,7 @@ class ImportMapping:
 
     Attributes:
         columns: The field that each heading holds, such as `{"demand_t": "tonnes"}`. Columns given for one amount
-            are added up, and "tonnes:soil" is a waste type's.
+            are added up, and "tonnes:soil" is a waste type's. One given as "ignore" is not read.
         kinds: The kind of site that each value in the kind column means, such as `{"1": "backfill"}`.
         file_kinds: By file name, the kind of the sites in a file that does not say.
         units: The unit of a field whose heading names none, such as `{"tonnes": "kg"}`.

@@ -8,7 +8,7 @@ from haulplan._files.text import some
 from haulplan._importing import advice
 from haulplan._importing.assumptions import Assumptions
 from haulplan._importing.formats import read_sheets
-from haulplan._importing.mapping import ImportMapping
+from haulplan._importing.mapping import IGNORE, ImportMapping
 from haulplan._importing.sheets import Sheet
 from haulplan._importing.table import Required, Table
 from haulplan._importing.vocabulary import (
@@ -30,6 +30,7 @@ _SHAPES: dict[str, tuple[dict[str, str], Required]] = {
     "lanes": (LANE_COLUMNS, [["from"], ["to"], ["haulage_per_tonne", "toll"]]),
 }
 FIELDS = {
+    IGNORE,
     *SITE_COLUMNS.values(),
     *FLEET_COLUMNS.values(),
     *TRUCK_COLUMNS.values(),
@@ -131,7 +132,9 @@ class Sources:
     def require_mapping_used(self) -> None:
         """A heading that a person has named, and that no table has, is a slip or a changed list."""
         used = {plain(column.heading) for table in self._tables for column in (*table.columns.values(), *table.addends)}
-        if missing := [heading for heading in self._mapping.columns if plain(heading) not in used]:
+        if missing := [
+            each for each, field in self._mapping.columns.items() if plain(each) not in used and field != IGNORE
+        ]:
             options = [f"--column={self._mapping.columns[heading]}=HEADER" for heading in missing]
             raise advice.unrecognised([f"No table has the column {advice.quoted(missing)}."], self._tables, options)
 

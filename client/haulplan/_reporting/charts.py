@@ -48,7 +48,12 @@ class Axis:
         self._low, self._high = low - MARGIN * span, low + (1 + MARGIN) * span
         steps = range(math.ceil(self._low / step), math.floor(self._high / step) + 1)
         decimals = max(0, -math.floor(math.log10(step)))
-        self.ticks = [(self.at(n * step), f"{n * step:z,.{decimals}f}") for n in steps]
+        is_count = len(set(known)) > 2 and all(float(value).is_integer() for value in known)
+        self.ticks = [
+            (self.at(n * step), f"{n * step:z,.{decimals * (not is_count)}f}")
+            for n in steps
+            if not (is_count and n * step % 1)
+        ]
 
     def at(self, value: float) -> float:
         """Where a value lies in the drawing."""
@@ -86,7 +91,8 @@ def progress_chart(plan: v1.Plan) -> Chart | None:
     ]
     if not points:
         return None
-    points.append(Point(max(plan.solve_seconds, points[-1].x), 100 * plan.gap, f"{plan.gap:.2%} at the end"))
+    if plan.stop_reason:
+        points.append(Point(max(plan.solve_seconds, points[-1].x), 100 * plan.gap, f"{plan.gap:.2%} at the end"))
     series = [Series("Proven gap", points, COLOURS[0], "steps"), Series("Optimal", [Point(0, 0)], COLOURS[5], "level")]
     return Chart("Gap against time", "Seconds", "Gap (%)", series)
 

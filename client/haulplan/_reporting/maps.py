@@ -4,7 +4,8 @@ import itertools
 import math
 import unicodedata
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 from haulplan import v1
@@ -17,15 +18,19 @@ KM_PER_DEGREE = 111.2
 # Beyond this many sites, only depots and facilities are labelled; every site names itself on hover.
 MOST_LABELS = 45
 LETTER_WIDTH, LINE_HEIGHT, MARKER_RADIUS = 6.2, 10, 6
+CURVE_STEPS = 8
+Place = tuple[float, float]
 WASTE_COLOUR = "#7a5c3a"
 
 
-class Marker(NamedTuple):
-    """A site on a map."""
+class Flow(NamedTuple):
+    """A curve between two sites. `bend` is how far it bows, as a share of its length."""
 
-    x: float
-    y: float
-    kind: str
+    origin: str
+    destination: str
+    bend: float
+    width: float
+    colour: str
     tip: str
 
 
@@ -37,29 +42,68 @@ class Label(NamedTuple):
     text: str
 
 
-class Stroke(NamedTuple):
-    """A flow on a map, as an SVG path."""
-
-    path: str
-    width: float
-    colour: str
-    tip: str
-
-
 @dataclass(frozen=True)
 class Map:
-    """Sites and the flows between them.
-
-    `scale` is a bar's length and label; a map without one is schematic.
-    """
+    """Sites and the flows between them. The report draws it flat, and the live page on a real map."""
 
     title: str
-    markers: list[Marker]
-    labels: list[Label]
-    strokes: list[Stroke]
-    legend: dict[str, str]
-    scale: tuple[float, str] | None
+    scenario: v1.Scenario
+    flows: list[Flow] = field(default_factory=list)
+    legend: dict[str, str] = field(default_factory=dict)
     size: int = SIZE
+
+    @cached_property
+    def is_schematic(self) -> bool:
+        """Whether the sites stand in a ring, for want of locations."""
+        return not all(site.HasField("location") for site in self.scenario.sites)
+
+    @cached_property
+    def degrees(self) -> dict[str, Place]:
+        """By site, its longitude and latitude. Longitudes run on across the date line."""
+        sites = self.scenario.sites
+        if self.is_schematic:
+            angles = (math.tau * n / len(sites) for n in range(len(sites)))
+            return {site.id: (math.sin(a) / 10, math.cos(a) / 10) for site, a in zip(sites, angles, strict=True)}
+        west = sites[0].location.longitude - 180 if sites else 0
+        return {site.id: (west + (site.location.longitude - west) % 360, site.location.latitude) for site in sites}
+
+    @cached_property
+    def places(self) -> dict[str, Place]:
+        """By site, where it is in the flat drawing."""
+        return _flattened(self.degrees)[0]
+
+    @property
+    def scale(self) -> tuple[float, str]:
+        """A bar's length in the flat drawing, and its label."""
+        zoom = _flattened(self.degrees)[1]
+        km = 10.0 ** math.floor(math.log10(SIZE / 3 / zoom * KM_PER_DEGREE))
+        return round(km / KM_PER_DEGREE * zoom, 1), f"{km:g} km"
+
+    @property
+    def markers(self) -> list[tuple[str, str, str]]:
+        """Each site's id, its kind, and what pointing at it shows."""
+        return [
+            (site.id, kind_name(site), f"{site.id} {site.name} ({kind_name(site)})") for site in self.scenario.sites
+        ]
+
+    @property
+    def labels(self) -> list[Label]:
+        """The names that fit into the flat drawing."""
+        return _labels(self.scenario, self.places)
+
+    def path(self, flow: Flow) -> str:
+        """A flow in the flat drawing, as an SVG path."""
+        points = curve(self.places[flow.origin], self.places[flow.destination], flow.bend)
+        return "M" + "L".join(f"{x:.1f} {y:.1f}" for x, y in points)
+
+
+def curve(start: Place, end: Place, bend: float) -> list[Place]:
+    """Points along a parabola from one place to another."""
+    (x, y), across, down = start, end[0] - start[0], end[1] - start[1]
+    shares = (n / CURVE_STEPS for n in range(CURVE_STEPS + 1))
+    return [
+        (x + t * across + bow * down, y + t * down - bow * across) for t in shares for bow in [2 * t * (1 - t) * bend]
+    ]
 
 
 def fleet_colours(scenario: v1.Scenario) -> dict[str, str]:
@@ -70,17 +114,12 @@ def fleet_colours(scenario: v1.Scenario) -> dict[str, str]:
 
 def movement_maps(plan: v1.Plan, scenario: v1.Scenario) -> tuple[Map, Map]:
     """Tonnes between sites, and loaded trips by fleet."""
-    places, scale = _project(list(scenario.sites))
-    markers = [
-        Marker(*places[site.id], kind_name(site), f"{site.id} {site.name} ({kind_name(site)})")
-        for site in scenario.sites
-    ]
-    labels = _labels(scenario, places)
+    places = {site.id for site in scenario.sites}
     tonnes: dict[tuple[str, str], float] = {}
     trips: Counter[tuple[str, str, str]] = Counter()
     for flow in plan.flows:
         pair = flow.from_site_id, flow.to_site_id
-        if flow.tonnes and places.keys() >= set(pair):
+        if flow.tonnes and places >= set(pair):
             tonnes[pair] = tonnes.get(pair, 0) + flow.tonnes
             trips[*pair, flow.fleet_id] += flow.trips
 
@@ -88,12 +127,14 @@ def movement_maps(plan: v1.Plan, scenario: v1.Scenario) -> tuple[Map, Map]:
     bends = {fleet_id: 0.08 + 0.1 * n for n, fleet_id in enumerate(reversed(colours))}
     heaviest, busiest = max(tonnes.values(), default=1), max(trips.values(), default=1)
     by_tonnes = [
-        Stroke(_arc(places[a], places[b], 0.08), 0.5 + widest * t / heaviest, WASTE_COLOUR, f"{a} to {b}: {t:,.0f} t")
+        Flow(a, b, 0.08, 0.5 + widest * t / heaviest, WASTE_COLOUR, f"{a} to {b}: {t:,.0f} t")
         for (a, b), t in sorted(tonnes.items(), key=lambda item: -item[1])
     ]
     by_fleet = [
-        Stroke(
-            _arc(places[a], places[b], bends[fleet]),
+        Flow(
+            a,
+            b,
+            bends[fleet],
             0.5 + widest * n / busiest,
             colours[fleet],
             f"{a} to {b}: {counted(n, 'load')} by {fleet}",
@@ -101,15 +142,11 @@ def movement_maps(plan: v1.Plan, scenario: v1.Scenario) -> tuple[Map, Map]:
         for (a, b, fleet), n in trips.most_common()
         if fleet in colours
     ]
-    return (
-        Map(
-            "Tonnes", markers, labels, by_tonnes, {f"widest: {heaviest:,.0f} t": WASTE_COLOUR} if tonnes else {}, scale
-        ),
-        Map("Loaded trips by fleet", markers, labels, by_fleet, colours, scale),
-    )
+    key = {f"widest: {heaviest:,.0f} t": WASTE_COLOUR} if tonnes else {}
+    return Map("Tonnes", scenario, by_tonnes, key), Map("Loaded trips by fleet", scenario, by_fleet, colours)
 
 
-def _labels(scenario: v1.Scenario, places: dict[str, tuple[float, float]]) -> list[Label]:
+def _labels(scenario: v1.Scenario, places: dict[str, Place]) -> list[Label]:
     """Each name at the first corner of its marker that is free, depots' and facilities' first.
 
     The rest are left out.
@@ -137,27 +174,14 @@ def _labels(scenario: v1.Scenario, places: dict[str, tuple[float, float]]) -> li
     return labels
 
 
-def _project(sites: list[v1.Site]) -> tuple[dict[str, tuple[float, float]], tuple[float, str] | None]:
-    is_placed = all(site.HasField("location") for site in sites)
-    if is_placed:
-        narrowing = math.cos(math.radians(sites[0].location.latitude))
-        east = [(site.location.longitude - sites[0].location.longitude + 180) % 360 for site in sites]
-        points = [(x * narrowing, -site.location.latitude) for x, site in zip(east, sites, strict=True)]
-    else:
-        points = [
-            (math.sin(math.tau * n / len(sites)), -math.cos(math.tau * n / len(sites))) for n in range(len(sites))
-        ]
-    xs, ys = zip(*points, strict=True)
+def _flattened(degrees: dict[str, Place]) -> tuple[dict[str, Place], float]:
+    """The places in a square drawing, and its units to a degree of latitude."""
+    narrowing = math.cos(math.radians(next(iter(degrees.values()))[1]))
+    points = {name: (east * narrowing, -north) for name, (east, north) in degrees.items()}
+    xs, ys = zip(*points.values(), strict=True)
     zoom = (SIZE - 2 * MARGIN) / (max(max(xs) - min(xs), max(ys) - min(ys)) or 1)
     middle_x, middle_y = (max(xs) + min(xs)) / 2, (max(ys) + min(ys)) / 2
-    places = {
-        site.id: (round(SIZE / 2 + (x - middle_x) * zoom, 1), round(SIZE / 2 + (y - middle_y) * zoom, 1))
-        for site, (x, y) in zip(sites, points, strict=True)
-    }
-    km = 10.0 ** math.floor(math.log10(SIZE / 3 / zoom * KM_PER_DEGREE))
-    return places, (round(km / KM_PER_DEGREE * zoom, 1), f"{km:g} km") if is_placed else None
-
-
-def _arc(start: tuple[float, float], end: tuple[float, float], bend: float) -> str:
-    (x0, y0), (x1, y1) = start, end
-    return f"M{x0} {y0}Q{(x0 + x1) / 2 + bend * (y1 - y0):.1f} {(y0 + y1) / 2 - bend * (x1 - x0):.1f} {x1} {y1}"
+    return {
+        name: (round(SIZE / 2 + (x - middle_x) * zoom, 1), round(SIZE / 2 + (y - middle_y) * zoom, 1))
+        for name, (x, y) in points.items()
+    }, zoom

@@ -19,7 +19,7 @@ def haulplan() -> None:
     """Plan the haulage of construction waste, and design the fees that make it cleaner."""
 
 
-for command in (*solve.COMMANDS, *files.COMMANDS, importing.import_, jobs.jobs, serve.serve):
+for command in (*solve.COMMANDS, *files.COMMANDS, importing.import_, jobs.jobs, *serve.COMMANDS):
     haulplan.add_command(command)
 
 

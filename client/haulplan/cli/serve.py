@@ -1,20 +1,48 @@
-"""The command that becomes a server."""
+"""The commands that become a server."""
 
 import os
 import subprocess
 import sys
+from typing import cast
 
 import click
 
 from haulplan._sdk.embedded import server_command
+from haulplan.cli.options import together
+
+PAGE_ADDRESS = "127.0.0.1:8750"
+passing_options_on = together(
+    click.command(add_help_option=False, context_settings={"ignore_unknown_options": True}),
+    click.argument("arguments", nargs=-1, type=click.UNPROCESSED),
+)
 
 
-@click.command(add_help_option=False, context_settings={"ignore_unknown_options": True})
-@click.argument("arguments", nargs=-1, type=click.UNPROCESSED)
+@passing_options_on
 def serve(arguments: tuple[str, ...]) -> None:
-    """Run the gRPC server."""
-    command = [*server_command(), *arguments]
+    """Run the server."""
+    _become([*server_command(), *arguments])
+
+
+@passing_options_on
+def ui(arguments: tuple[str, ...]) -> None:
+    """Run a server with its page, and open that in a browser. Takes the options of serve."""
+    defaults = {
+        "ADDRESS": "127.0.0.1:0",
+        "HTTP_ADDRESS": PAGE_ADDRESS,
+        "DATA_DIR": click.get_app_dir("haulplan"),
+        "LOG_LEVEL": "warning",
+        "LOG_FORMAT": "console",
+    }
+    for name, value in defaults.items():
+        os.environ.setdefault(f"HAULPLAN_{name}", value)
+    _become([*server_command(), "--browser", *arguments])
+
+
+def _become(command: list[str]) -> None:
     if sys.platform == "win32":  # There, exec starts another process and lets this one end.
         sys.exit(subprocess.call(command))
     # The same process id, so that a supervisor's signals reach the server itself.
     os.execv(command[0], command)
+
+
+COMMANDS = [cast(click.Command, serve), cast(click.Command, ui)]

@@ -7,6 +7,7 @@ from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
 from google.protobuf.internal import containers as _containers
+from haulplan.v1 import document_pb2 as _document_pb2
 from haulplan.v1 import job_pb2 as _job_pb2
 from haulplan.v1 import plan_pb2 as _plan_pb2
 from haulplan.v1 import scenario_pb2 as _scenario_pb2
@@ -47,8 +48,20 @@ class DescribeServerResponse(_message.Message):
 
     VERSION_FIELD_NUMBER: _builtins.int
     KNOWN_NAMES_FIELD_NUMBER: _builtins.int
+    TILE_URL_FIELD_NUMBER: _builtins.int
+    TILE_CREDIT_FIELD_NUMBER: _builtins.int
+    CALLER_FIELD_NUMBER: _builtins.int
+    READ_ONLY_FIELD_NUMBER: _builtins.int
     version: _builtins.str
     """The release, such as "1.1.0"."""
+    tile_url: _builtins.str
+    """Where maps get their tiles, with {z}, {x} and {y}. Empty unless the operator has named a server."""
+    tile_credit: _builtins.str
+    """The credit that those tiles need, as text."""
+    caller: _builtins.str
+    """The name that owns the caller's jobs. Empty without authentication."""
+    read_only: _builtins.bool
+    """The caller may not submit, cancel or delete jobs."""
     @_builtins.property
     def known_names(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The full name of every field and enum value that it knows, such as "haulplan.v1.Rules.enforce_range"."""
@@ -58,10 +71,14 @@ class DescribeServerResponse(_message.Message):
         *,
         version: _builtins.str = ...,
         known_names: _abc.Iterable[_builtins.str] | None = ...,
+        tile_url: _builtins.str = ...,
+        tile_credit: _builtins.str = ...,
+        caller: _builtins.str = ...,
+        read_only: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["known_names", b"known_names", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["caller", b"caller", "known_names", b"known_names", "read_only", b"read_only", "tile_credit", b"tile_credit", "tile_url", b"tile_url", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -855,19 +872,23 @@ class WatchJobRequest(_message.Message):
 
     JOB_ID_FIELD_NUMBER: _builtins.int
     AFTER_SEQUENCE_FIELD_NUMBER: _builtins.int
+    OMIT_RESULT_FIELD_NUMBER: _builtins.int
     job_id: _builtins.str
     """Id of the job. Required."""
     after_sequence: _builtins.int
     """The last sequence number seen. At least 0. Default: 0, from the start."""
+    omit_result: _builtins.bool
+    """Leave the result, which may be megabytes, out of the last event. Default: false."""
     def __init__(
         self,
         *,
         job_id: _builtins.str = ...,
         after_sequence: _builtins.int = ...,
+        omit_result: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "job_id", b"job_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after_sequence", b"after_sequence", "job_id", b"job_id", "omit_result", b"omit_result"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -981,3 +1002,382 @@ class DeleteJobResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___DeleteJobResponse: _TypeAlias = DeleteJobResponse  # noqa: Y015
+
+@_typing.final
+class ListExamplesRequest(_message.Message):
+    """Request of ListExamples."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    def __init__(
+        self,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListExamplesRequest: _TypeAlias = ListExamplesRequest  # noqa: Y015
+
+@_typing.final
+class ListExamplesResponse(_message.Message):
+    """Response of ListExamples."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    EXAMPLES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def examples(self) -> _containers.RepeatedCompositeFieldContainer[_scenario_pb2.Scenario]:
+        """The scenarios. Their geography is synthetic."""
+
+    def __init__(
+        self,
+        *,
+        examples: _abc.Iterable[_scenario_pb2.Scenario] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["examples", b"examples"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ListExamplesResponse: _TypeAlias = ListExamplesResponse  # noqa: Y015
+
+@_typing.final
+class ImportSitesRequest(_message.Message):
+    """Request of ImportSites."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILES_FIELD_NUMBER: _builtins.int
+    MAPPING_FIELD_NUMBER: _builtins.int
+    FIRST_DATE_FIELD_NUMBER: _builtins.int
+    LAST_DATE_FIELD_NUMBER: _builtins.int
+    LIKE_FIELD_NUMBER: _builtins.int
+    first_date: _builtins.str
+    """With `last_date`, a period whose days to make from the sites' start and end dates, as "2026-06-30". Default: none."""
+    last_date: _builtins.str
+    """The period's last day. It is sampled by at most 24."""
+    @_builtins.property
+    def files(self) -> _containers.RepeatedCompositeFieldContainer[_document_pb2.SiteFile]:
+        """The lists. 1 to 16, of at most 8 MiB in all."""
+
+    @_builtins.property
+    def mapping(self) -> _document_pb2.ListMapping:
+        """How to read them. Default: by their own words."""
+
+    @_builtins.property
+    def like(self) -> _scenario_pb2.Scenario:
+        """A scenario that gives whatever the files do not. Default: the paper's values."""
+
+    def __init__(
+        self,
+        *,
+        files: _abc.Iterable[_document_pb2.SiteFile] | None = ...,
+        mapping: _document_pb2.ListMapping | None = ...,
+        first_date: _builtins.str = ...,
+        last_date: _builtins.str = ...,
+        like: _scenario_pb2.Scenario | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["like", b"like", "mapping", b"mapping"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["files", b"files", "first_date", b"first_date", "last_date", b"last_date", "like", b"like", "mapping", b"mapping"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportSitesRequest: _TypeAlias = ImportSitesRequest  # noqa: Y015
+
+@_typing.final
+class ImportSitesResponse(_message.Message):
+    """Response of ImportSites."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DAYS_FIELD_NUMBER: _builtins.int
+    ASSUMPTIONS_FIELD_NUMBER: _builtins.int
+    PROBLEM_FIELD_NUMBER: _builtins.int
+    LISTS_FIELD_NUMBER: _builtins.int
+    GUESSES_FIELD_NUMBER: _builtins.int
+    FIELDS_FIELD_NUMBER: _builtins.int
+    problem: _builtins.str
+    """Why the lists could not be read."""
+    @_builtins.property
+    def days(self) -> _containers.RepeatedCompositeFieldContainer[_scenario_pb2.Scenario]:
+        """The scenario, or the period's days. Empty if there is a `problem`."""
+
+    @_builtins.property
+    def assumptions(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """What the files left to be assumed."""
+
+    @_builtins.property
+    def lists(self) -> _containers.RepeatedCompositeFieldContainer[_document_pb2.SeenList]:
+        """What was seen in each file that holds a table."""
+
+    @_builtins.property
+    def guesses(self) -> _document_pb2.ListMapping:
+        """Guesses that might mend the problem, for a person to check."""
+
+    @_builtins.property
+    def fields(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The fields that a column can hold."""
+
+    def __init__(
+        self,
+        *,
+        days: _abc.Iterable[_scenario_pb2.Scenario] | None = ...,
+        assumptions: _abc.Iterable[_builtins.str] | None = ...,
+        problem: _builtins.str = ...,
+        lists: _abc.Iterable[_document_pb2.SeenList] | None = ...,
+        guesses: _document_pb2.ListMapping | None = ...,
+        fields: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["guesses", b"guesses"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["assumptions", b"assumptions", "days", b"days", "fields", b"fields", "guesses", b"guesses", "lists", b"lists", "problem", b"problem"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ImportSitesResponse: _TypeAlias = ImportSitesResponse  # noqa: Y015
+
+@_typing.final
+class PresentScenarioRequest(_message.Message):
+    """Request of PresentScenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SCENARIO_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def scenario(self) -> _scenario_pb2.Scenario:
+        """The day. Required."""
+
+    def __init__(
+        self,
+        *,
+        scenario: _scenario_pb2.Scenario | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["scenario", b"scenario"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PresentScenarioRequest: _TypeAlias = PresentScenarioRequest  # noqa: Y015
+
+@_typing.final
+class PresentScenarioResponse(_message.Message):
+    """Response of PresentScenario."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRESENTATION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def presentation(self) -> _document_pb2.Presentation:
+        """Its findings and its map."""
+
+    def __init__(
+        self,
+        *,
+        presentation: _document_pb2.Presentation | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["presentation", b"presentation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["presentation", b"presentation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PresentScenarioResponse: _TypeAlias = PresentScenarioResponse  # noqa: Y015
+
+@_typing.final
+class PresentJobRequest(_message.Message):
+    """Request of PresentJob."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    POINT_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """Id of the job. Required."""
+    point: _builtins.int
+    """A place on its latest front, from 0. Default: the job as a whole."""
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+        point: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_point", b"_point", "point", b"point"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_point", b"_point", "job_id", b"job_id", "point", b"point"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__point: _TypeAlias = _typing.Literal["point"]  # noqa: Y015
+    _WhichOneofArgType__point: _TypeAlias = _typing.Literal["_point", b"_point"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__point) -> _WhichOneofReturnType__point | None: ...
+
+Global___PresentJobRequest: _TypeAlias = PresentJobRequest  # noqa: Y015
+
+@_typing.final
+class PresentJobResponse(_message.Message):
+    """Response of PresentJob."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    PRESENTATION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def job(self) -> _job_pb2.Job:
+        """The job, without its result."""
+
+    @_builtins.property
+    def presentation(self) -> _document_pb2.Presentation:
+        """What there is to show so far."""
+
+    def __init__(
+        self,
+        *,
+        job: _job_pb2.Job | None = ...,
+        presentation: _document_pb2.Presentation | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "presentation", b"presentation"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job", "presentation", b"presentation"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PresentJobResponse: _TypeAlias = PresentJobResponse  # noqa: Y015
+
+@_typing.final
+class GetReportRequest(_message.Message):
+    """Request of GetReport."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """Id of a job that has a result. Required."""
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job_id", b"job_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetReportRequest: _TypeAlias = GetReportRequest  # noqa: Y015
+
+@_typing.final
+class GetReportResponse(_message.Message):
+    """Response of GetReport. Over HTTP it is the file itself."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DOCUMENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def document(self) -> _document_pb2.Document:
+        """One HTML file, with no script."""
+
+    def __init__(
+        self,
+        *,
+        document: _document_pb2.Document | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["document", b"document"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["document", b"document"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetReportResponse: _TypeAlias = GetReportResponse  # noqa: Y015
+
+@_typing.final
+class ExportJobRequest(_message.Message):
+    """Request of ExportJob."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_ID_FIELD_NUMBER: _builtins.int
+    FORMAT_FIELD_NUMBER: _builtins.int
+    TABLE_FIELD_NUMBER: _builtins.int
+    job_id: _builtins.str
+    """Id of a job that has a result. Required."""
+    format: _builtins.str
+    """"xlsx", "csv", "geojson", or "json" for the result file. Default: "xlsx"."""
+    table: _builtins.str
+    """One table, such as "run-sheets" or "fees". Default: all in a workbook, else the result's main one."""
+    def __init__(
+        self,
+        *,
+        job_id: _builtins.str = ...,
+        format: _builtins.str = ...,
+        table: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["format", b"format", "job_id", b"job_id", "table", b"table"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportJobRequest: _TypeAlias = ExportJobRequest  # noqa: Y015
+
+@_typing.final
+class ExportJobResponse(_message.Message):
+    """Response of ExportJob. Over HTTP it is the file itself."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DOCUMENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def document(self) -> _document_pb2.Document:
+        """The file."""
+
+    def __init__(
+        self,
+        *,
+        document: _document_pb2.Document | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["document", b"document"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["document", b"document"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExportJobResponse: _TypeAlias = ExportJobResponse  # noqa: Y015
+
+@_typing.final
+class Refusal(_message.Message):
+    """The body of a refusal over HTTP. gRPC has its status for this."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODE_FIELD_NUMBER: _builtins.int
+    MESSAGE_FIELD_NUMBER: _builtins.int
+    KIND_FIELD_NUMBER: _builtins.int
+    FINDINGS_FIELD_NUMBER: _builtins.int
+    code: _builtins.str
+    """The name of the gRPC status code, such as "INVALID_ARGUMENT"."""
+    message: _builtins.str
+    """The cause, in words."""
+    kind: _job_pb2.FailureKind.ValueType
+    """The kind of a task's failure. Unspecified if the call itself was refused."""
+    @_builtins.property
+    def findings(self) -> _containers.RepeatedCompositeFieldContainer[_scenario_pb2.Finding]:
+        """The fields and sites at fault."""
+
+    def __init__(
+        self,
+        *,
+        code: _builtins.str = ...,
+        message: _builtins.str = ...,
+        kind: _job_pb2.FailureKind.ValueType = ...,
+        findings: _abc.Iterable[_scenario_pb2.Finding] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["code", b"code", "findings", b"findings", "kind", b"kind", "message", b"message"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Refusal: _TypeAlias = Refusal  # noqa: Y015

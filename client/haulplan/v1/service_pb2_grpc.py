@@ -130,6 +130,36 @@ class HaulplanServiceStub:
                 request_serializer=haulplan_dot_v1_dot_service__pb2.DeleteJobRequest.SerializeToString,
                 response_deserializer=haulplan_dot_v1_dot_service__pb2.DeleteJobResponse.FromString,
                 _registered_method=True)
+        self.ListExamples = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/ListExamples',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.ListExamplesRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.ListExamplesResponse.FromString,
+                _registered_method=True)
+        self.ImportSites = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/ImportSites',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.ImportSitesRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.ImportSitesResponse.FromString,
+                _registered_method=True)
+        self.PresentScenario = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/PresentScenario',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.PresentScenarioRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.PresentScenarioResponse.FromString,
+                _registered_method=True)
+        self.PresentJob = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/PresentJob',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.PresentJobRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.PresentJobResponse.FromString,
+                _registered_method=True)
+        self.GetReport = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/GetReport',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.GetReportRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.GetReportResponse.FromString,
+                _registered_method=True)
+        self.ExportJob = channel.unary_unary(
+                '/haulplan.v1.HaulplanService/ExportJob',
+                request_serializer=haulplan_dot_v1_dot_service__pb2.ExportJobRequest.SerializeToString,
+                response_deserializer=haulplan_dot_v1_dot_service__pb2.ExportJobResponse.FromString,
+                _registered_method=True)
 
 
 class HaulplanServiceServicer:
@@ -267,6 +297,48 @@ class HaulplanServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ListExamples(self, request, context):
+        """Lists the scenarios that come with haulplan.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ImportSites(self, request, context):
+        """Makes a scenario, or a period's days, from lists of sites; or says what it saw in them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PresentScenario(self, request, context):
+        """Checks a scenario, and draws its sites with each doubt marked.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def PresentJob(self, request, context):
+        """Says and draws where a job stands: its progress, its result, or one point of its front.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetReport(self, request, context):
+        """Returns a job's result as a page that works offline.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ExportJob(self, request, context):
+        """Returns a job's result as a sheet, a map layer or a result file.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_HaulplanServiceServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -359,6 +431,36 @@ def add_HaulplanServiceServicer_to_server(servicer, server):
                     servicer.DeleteJob,
                     request_deserializer=haulplan_dot_v1_dot_service__pb2.DeleteJobRequest.FromString,
                     response_serializer=haulplan_dot_v1_dot_service__pb2.DeleteJobResponse.SerializeToString,
+            ),
+            'ListExamples': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListExamples,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.ListExamplesRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.ListExamplesResponse.SerializeToString,
+            ),
+            'ImportSites': grpc.unary_unary_rpc_method_handler(
+                    servicer.ImportSites,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.ImportSitesRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.ImportSitesResponse.SerializeToString,
+            ),
+            'PresentScenario': grpc.unary_unary_rpc_method_handler(
+                    servicer.PresentScenario,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.PresentScenarioRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.PresentScenarioResponse.SerializeToString,
+            ),
+            'PresentJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.PresentJob,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.PresentJobRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.PresentJobResponse.SerializeToString,
+            ),
+            'GetReport': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetReport,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.GetReportRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.GetReportResponse.SerializeToString,
+            ),
+            'ExportJob': grpc.unary_unary_rpc_method_handler(
+                    servicer.ExportJob,
+                    request_deserializer=haulplan_dot_v1_dot_service__pb2.ExportJobRequest.FromString,
+                    response_serializer=haulplan_dot_v1_dot_service__pb2.ExportJobResponse.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -853,6 +955,168 @@ class HaulplanService:
             '/haulplan.v1.HaulplanService/DeleteJob',
             haulplan_dot_v1_dot_service__pb2.DeleteJobRequest.SerializeToString,
             haulplan_dot_v1_dot_service__pb2.DeleteJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListExamples(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/ListExamples',
+            haulplan_dot_v1_dot_service__pb2.ListExamplesRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.ListExamplesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ImportSites(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/ImportSites',
+            haulplan_dot_v1_dot_service__pb2.ImportSitesRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.ImportSitesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PresentScenario(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/PresentScenario',
+            haulplan_dot_v1_dot_service__pb2.PresentScenarioRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.PresentScenarioResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PresentJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/PresentJob',
+            haulplan_dot_v1_dot_service__pb2.PresentJobRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.PresentJobResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetReport(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/GetReport',
+            haulplan_dot_v1_dot_service__pb2.GetReportRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.GetReportResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ExportJob(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/haulplan.v1.HaulplanService/ExportJob',
+            haulplan_dot_v1_dot_service__pb2.ExportJobRequest.SerializeToString,
+            haulplan_dot_v1_dot_service__pb2.ExportJobResponse.FromString,
             options,
             channel_credentials,
             insecure,

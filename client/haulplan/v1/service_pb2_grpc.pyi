@@ -75,6 +75,18 @@ class HaulplanServiceStub:
     """Stops a job, which ends with its best answer so far. Harmless if it has ended."""
     DeleteJob: _grpc.UnaryUnaryMultiCallable[_service_pb2.DeleteJobRequest, _service_pb2.DeleteJobResponse]
     """Removes an ended job, with its events and result."""
+    ListExamples: _grpc.UnaryUnaryMultiCallable[_service_pb2.ListExamplesRequest, _service_pb2.ListExamplesResponse]
+    """Lists the scenarios that come with haulplan."""
+    ImportSites: _grpc.UnaryUnaryMultiCallable[_service_pb2.ImportSitesRequest, _service_pb2.ImportSitesResponse]
+    """Makes a scenario, or a period's days, from lists of sites; or says what it saw in them."""
+    PresentScenario: _grpc.UnaryUnaryMultiCallable[_service_pb2.PresentScenarioRequest, _service_pb2.PresentScenarioResponse]
+    """Checks a scenario, and draws its sites with each doubt marked."""
+    PresentJob: _grpc.UnaryUnaryMultiCallable[_service_pb2.PresentJobRequest, _service_pb2.PresentJobResponse]
+    """Says and draws where a job stands: its progress, its result, or one point of its front."""
+    GetReport: _grpc.UnaryUnaryMultiCallable[_service_pb2.GetReportRequest, _service_pb2.GetReportResponse]
+    """Returns a job's result as a page that works offline."""
+    ExportJob: _grpc.UnaryUnaryMultiCallable[_service_pb2.ExportJobRequest, _service_pb2.ExportJobResponse]
+    """Returns a job's result as a sheet, a map layer or a result file."""
 
 @_typing.type_check_only
 class HaulplanServiceAsyncStub(HaulplanServiceStub):
@@ -123,6 +135,18 @@ class HaulplanServiceAsyncStub(HaulplanServiceStub):
     """Stops a job, which ends with its best answer so far. Harmless if it has ended."""
     DeleteJob: _aio.UnaryUnaryMultiCallable[_service_pb2.DeleteJobRequest, _service_pb2.DeleteJobResponse]  # type: ignore[assignment]
     """Removes an ended job, with its events and result."""
+    ListExamples: _aio.UnaryUnaryMultiCallable[_service_pb2.ListExamplesRequest, _service_pb2.ListExamplesResponse]  # type: ignore[assignment]
+    """Lists the scenarios that come with haulplan."""
+    ImportSites: _aio.UnaryUnaryMultiCallable[_service_pb2.ImportSitesRequest, _service_pb2.ImportSitesResponse]  # type: ignore[assignment]
+    """Makes a scenario, or a period's days, from lists of sites; or says what it saw in them."""
+    PresentScenario: _aio.UnaryUnaryMultiCallable[_service_pb2.PresentScenarioRequest, _service_pb2.PresentScenarioResponse]  # type: ignore[assignment]
+    """Checks a scenario, and draws its sites with each doubt marked."""
+    PresentJob: _aio.UnaryUnaryMultiCallable[_service_pb2.PresentJobRequest, _service_pb2.PresentJobResponse]  # type: ignore[assignment]
+    """Says and draws where a job stands: its progress, its result, or one point of its front."""
+    GetReport: _aio.UnaryUnaryMultiCallable[_service_pb2.GetReportRequest, _service_pb2.GetReportResponse]  # type: ignore[assignment]
+    """Returns a job's result as a page that works offline."""
+    ExportJob: _aio.UnaryUnaryMultiCallable[_service_pb2.ExportJobRequest, _service_pb2.ExportJobResponse]  # type: ignore[assignment]
+    """Returns a job's result as a sheet, a map layer or a result file."""
 
 class HaulplanServiceServicer(metaclass=_abc_1.ABCMeta):
     """Plans the haulage of construction waste, and designs the fees that make it cleaner.
@@ -276,5 +300,53 @@ class HaulplanServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_service_pb2.DeleteJobResponse, _abc.Awaitable[_service_pb2.DeleteJobResponse]]:
         """Removes an ended job, with its events and result."""
+
+    @_abc_1.abstractmethod
+    def ListExamples(
+        self,
+        request: _service_pb2.ListExamplesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.ListExamplesResponse, _abc.Awaitable[_service_pb2.ListExamplesResponse]]:
+        """Lists the scenarios that come with haulplan."""
+
+    @_abc_1.abstractmethod
+    def ImportSites(
+        self,
+        request: _service_pb2.ImportSitesRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.ImportSitesResponse, _abc.Awaitable[_service_pb2.ImportSitesResponse]]:
+        """Makes a scenario, or a period's days, from lists of sites; or says what it saw in them."""
+
+    @_abc_1.abstractmethod
+    def PresentScenario(
+        self,
+        request: _service_pb2.PresentScenarioRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.PresentScenarioResponse, _abc.Awaitable[_service_pb2.PresentScenarioResponse]]:
+        """Checks a scenario, and draws its sites with each doubt marked."""
+
+    @_abc_1.abstractmethod
+    def PresentJob(
+        self,
+        request: _service_pb2.PresentJobRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.PresentJobResponse, _abc.Awaitable[_service_pb2.PresentJobResponse]]:
+        """Says and draws where a job stands: its progress, its result, or one point of its front."""
+
+    @_abc_1.abstractmethod
+    def GetReport(
+        self,
+        request: _service_pb2.GetReportRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.GetReportResponse, _abc.Awaitable[_service_pb2.GetReportResponse]]:
+        """Returns a job's result as a page that works offline."""
+
+    @_abc_1.abstractmethod
+    def ExportJob(
+        self,
+        request: _service_pb2.ExportJobRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_service_pb2.ExportJobResponse, _abc.Awaitable[_service_pb2.ExportJobResponse]]:
+        """Returns a job's result as a sheet, a map layer or a result file."""
 
 def add_HaulplanServiceServicer_to_server(servicer: HaulplanServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

@@ -3,9 +3,11 @@
 import contextlib
 import threading
 import time
+from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import structlog
 
@@ -43,20 +45,34 @@ class _Live:
     unstored: TaskError | None = None
 
 
+class QueueLimits(NamedTuple):
+    """The most jobs that may wait: in all, and for any one name."""
+
+    in_all: int
+    for_each_name: int
+
+
+class _Lane(NamedTuple):
+    """The threads that run some kinds of job, and the workers that those use."""
+
+    threads: ThreadPoolExecutor
+    executor: ManagedExecutor
+
+
 class Runner:
-    """Single plans have a pool and a queue of their own, so that none waits for a study."""
+    """Single plans have a lane of their own, so that none waits for a study. In each lane, names take turns."""
 
     def __init__(
         self,
         store: Store,
         plans: ManagedExecutor,
         studies: ManagedExecutor,
-        most_queued: int,
+        most_queued: QueueLimits,
         on_event: Callable[[str], None],
     ) -> None:
         self.store, self._most_queued, self._on_event = store, most_queued, on_event
-        plan_lane, study_lane = (ThreadPoolExecutor(plans.width), plans), (ThreadPoolExecutor(STUDIES_AT_ONCE), studies)
-        evaluation_lane = ThreadPoolExecutor(STUDIES_AT_ONCE), studies
+        plan_lane = _Lane(ThreadPoolExecutor(plans.width), plans)
+        study_lane, evaluation_lane = (_Lane(ThreadPoolExecutor(STUDIES_AT_ONCE), studies) for _ in range(2))
         self._lanes = (
             dict.fromkeys(("plan", "high_point", "replan"), plan_lane)
             | dict.fromkeys(("evaluate", "evaluate_season"), evaluation_lane)
@@ -64,6 +80,7 @@ class Runner:
         )
         self.plans, self.studies = plans, studies
         self._live: dict[str, _Live] = {}
+        self._last_turns: dict[tuple[_Lane, str], float] = {}
         self._lock = threading.Lock()
         self._is_draining, self._suspended = False, threading.Event()
         metrics.JOBS_QUEUED.set_function(lambda: self._count(is_claimed=False))
@@ -84,7 +101,10 @@ class Runner:
         with self._lock:
             if earlier := self.store.find_request(owner, request_id, task):
                 return earlier
-            require_within("queued jobs", self._count(is_claimed=False) + 1, self._most_queued)
+            require_within("queued jobs", self._count(is_claimed=False) + 1, self._most_queued.in_all)
+            if owner:
+                own = sum(live.job.owner == owner and not live.is_claimed for live in list(self._live.values()))
+                require_within(f"queued jobs for {owner}", own + 1, self._most_queued.for_each_name)
             job = self.store.create(owner, request_id, task)
             self._enqueue(v1.Job.FromString(job.SerializeToString()), warnings)
         log.info("job_accepted", job_id=job.id, kind=job.kind, owner=owner, job_request_id=request_id)
@@ -116,19 +136,33 @@ class Runner:
         return sum(live.is_claimed == is_claimed for live in list(self._live.values()))
 
     def _enqueue(self, job: v1.Job, warnings: list[v1.Finding] | None) -> None:
-        live = self._live[job.id] = _Live(job, warnings)
+        self._live[job.id], lane = _Live(job, warnings), self._lanes[job.kind]
         if not self._is_draining:
-            self._lanes[job.kind][0].submit(self._run, live).add_done_callback(_report_fault)
+            lane.threads.submit(self._run_next, lane).add_done_callback(_report_fault)
 
     def _claim(self, live: _Live) -> bool:
         with self._lock:
             was_free, live.is_claimed = not live.is_claimed, True
         return was_free
 
-    def _run(self, live: _Live) -> None:
-        if self._is_draining or not self._claim(live):
+    def _claim_next(self, lane: _Lane) -> _Live | None:
+        """The oldest job of the name that has the fewest running, and of those the one that has waited longest."""
+        with self._lock:
+            in_lane = [live for live in list(self._live.values()) if self._lanes[live.job.kind] is lane]
+            running = Counter(live.job.owner for live in in_lane if live.is_claimed)
+            chosen = min(
+                (live for live in in_lane if not live.is_claimed),
+                key=lambda live: (running[live.job.owner], self._last_turns.get((lane, live.job.owner), 0)),
+                default=None,
+            )
+            if chosen:
+                chosen.is_claimed, self._last_turns[lane, chosen.job.owner] = True, time.monotonic()
+            return chosen
+
+    def _run_next(self, lane: _Lane) -> None:
+        if self._is_draining or (live := self._claim_next(lane)) is None:
             return
-        job, executor = live.job, self._lanes[live.job.kind][1]
+        job, executor = live.job, lane.executor
 
         def is_cancelled() -> bool:
             return live.cancelled.is_set() or self._suspended.is_set()

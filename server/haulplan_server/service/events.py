@@ -24,7 +24,9 @@ class EventFeed:
         """Wakes the job's watchers. Any thread may call it."""
         self._loop.call_soon_threadsafe(lambda: self._bells.pop(job_id, asyncio.Event()).set())
 
-    async def follow(self, runner: Runner, job_id: str, after: int) -> AsyncGenerator[v1.Event, None]:
+    async def follow(
+        self, runner: Runner, job_id: str, after: int, *, with_result: bool = True
+    ) -> AsyncGenerator[v1.Event, None]:
         """The events after a sequence number, with heartbeats, until the job ends."""
         store = runner.store
         while True:
@@ -35,7 +37,8 @@ class EventFeed:
             events = store.events(job_id, after, EVENTS_PER_READ)
             for event in events:
                 if event.HasField("finished"):
-                    await asyncio.to_thread(store.attach_result, event.finished)
+                    if with_result:
+                        await asyncio.to_thread(store.attach_result, event.finished)
                     yield event
                     return
                 yield event

@@ -22,6 +22,9 @@ class Troubles(NamedTuple):
     studies: str | None = None
 
 
+STOPPING = Troubles("The server is shutting down.", "The server is shutting down.")
+
+
 class Health:
     """Looks at the store, the workers and the background threads."""
 

@@ -11,9 +11,8 @@ import structlog
 
 from haulplan_server.execution.local import LocalExecutor
 from haulplan_server.execution.subproblems import ManagedExecutor
-from haulplan_server.jobs.runner import Runner
+from haulplan_server.jobs.runner import QueueLimits, Runner
 from haulplan_server.jobs.store import Store
-from haulplan_server.service.calls import StreamLimit
 from haulplan_server.service.events import EventFeed
 from haulplan_server.service.operations import Service
 from haulplan_server.service.settings import Settings, split_address
@@ -43,8 +42,10 @@ async def running(settings: Settings, *, warm: bool) -> AsyncIterator[Service]:
                 executor.grow(executor.width)
 
         feed = EventFeed(settings.heartbeat_seconds)
-        runner = Runner(store, plans, studies, settings.max_queued_jobs, feed.ring)
-        service = Service(runner, feed, StreamLimit(settings.max_streams))
+        runner = Runner(
+            store, plans, studies, QueueLimits(settings.max_queued_jobs, settings.max_queued_per_name), feed.ring
+        )
+        service = Service(runner, feed, settings)
         stack.enter_context(service.health.noticing_dead_threads())
         runner.resume()
         stack.push_async_callback(service.drain, 0)

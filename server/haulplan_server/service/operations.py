@@ -2,22 +2,29 @@
 
 import asyncio
 from collections.abc import AsyncGenerator, Awaitable, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import aclosing
+from typing import Any, TypeVar
 
 from haulplan import __version__, v1
+from haulplan._files.json_files import AnyResult, unwrap
 from haulplan_server.audit import audit
 from haulplan_server.errors import TaskError, error, invalid, is_warning
 from haulplan_server.instance.validation import check, require_solvable
 from haulplan_server.jobs.runner import Runner
-from haulplan_server.jobs.store import ENDED
-from haulplan_server.service.access import Caller
+from haulplan_server.jobs.store import ENDED, scenarios_of
+from haulplan_server.service import presenting
+from haulplan_server.service.access import Caller, Role
 from haulplan_server.service.calls import StreamLimit
 from haulplan_server.service.events import EventFeed
 from haulplan_server.service.health import Health
 from haulplan_server.service.refusals import CallError, Code, no_such_job
 from haulplan_server.service.schema import known_names
+from haulplan_server.service.settings import Settings
 
 DEFAULT_PAGE_SIZE, LARGEST_PAGE = 50, 1_000
+CLERKS = 2
+Value = TypeVar("Value")
 
 # Hears the id of a job as soon as it is stored.
 OnAccepted = Callable[[str], Awaitable[None]]
@@ -26,15 +33,27 @@ OnAccepted = Callable[[str], Awaitable[None]]
 class Service:
     """The API's operations, each on behalf of a caller."""
 
-    def __init__(self, runner: Runner, feed: EventFeed, streams: StreamLimit) -> None:
-        self._runner, self._store, self._feed, self._streams = runner, runner.store, feed, streams
+    def __init__(self, runner: Runner, feed: EventFeed, settings: Settings) -> None:
+        self._runner, self._store, self._feed, self._settings = runner, runner.store, feed, settings
+        self._streams, self._clerk = StreamLimit(settings.max_streams), ThreadPoolExecutor(CLERKS)
         self.data_dir = runner.store.directory
         self.health = Health(runner)
         self.is_draining = False
 
-    def describe(self) -> v1.DescribeServerResponse:
-        """The release, and the fields that it knows."""
-        return v1.DescribeServerResponse(version=__version__, known_names=known_names())
+    def describe(self, caller: Caller) -> v1.DescribeServerResponse:
+        """The release, the fields that it knows, and what a page needs to know."""
+        return v1.DescribeServerResponse(
+            version=__version__,
+            known_names=known_names(),
+            tile_url=self._settings.tile_url,
+            tile_credit=self._settings.tile_credit,
+            caller=caller.name,
+            read_only=caller.role == Role.MONITOR,
+        )
+
+    async def in_turn(self, work: Callable[..., Value], *arguments: Any) -> Value:
+        """Does paperwork on threads of its own, so that a pile of it holds up no job and no other call."""
+        return await asyncio.get_running_loop().run_in_executor(self._clerk, work, *arguments)
 
     async def check_scenario(self, request: v1.CheckScenarioRequest) -> v1.CheckScenarioResponse:
         """What is wrong or doubtful in a scenario."""
@@ -110,7 +129,9 @@ class Service:
         """A job's events from a sequence number on."""
         job = self._visible(caller, request.job_id)
         with self._streams:
-            async for event in self._feed.follow(self._runner, job.id, request.after_sequence):
+            async for event in self._feed.follow(
+                self._runner, job.id, request.after_sequence, with_result=not request.omit_result
+            ):
                 yield event
 
     async def cancel_job(self, caller: Caller, request: v1.CancelJobRequest) -> v1.CancelJobResponse:
@@ -127,10 +148,51 @@ class Service:
         await asyncio.to_thread(self._store.delete, job.id)
         return v1.DeleteJobResponse()
 
+    async def present_job(self, caller: Caller, request: v1.PresentJobRequest) -> v1.PresentJobResponse:
+        """A job's progress, its result, or a point of its front."""
+        job = self._visible(caller, request.job_id)
+        point = request.point if request.HasField("point") else None
+        return v1.PresentJobResponse(job=job, presentation=await self.in_turn(self._present, job, point))
+
+    async def get_report(self, caller: Caller, request: v1.GetReportRequest) -> v1.GetReportResponse:
+        """A job's result as a page."""
+        result = await self._result(caller, request.job_id)
+        return v1.GetReportResponse(document=await self.in_turn(presenting.report, result))
+
+    async def export_job(self, caller: Caller, request: v1.ExportJobRequest) -> v1.ExportJobResponse:
+        """A job's result as another file."""
+        result, form = await self._result(caller, request.job_id), request.format or "xlsx"
+        return v1.ExportJobResponse(document=await self.in_turn(presenting.export, result, form, request.table))
+
     async def drain(self, seconds: float) -> None:
         """Refuses new jobs, gives running ones so long to end, and keeps the rest for the next start."""
         self.is_draining = True
         await asyncio.to_thread(self._runner.drain, seconds)
+
+    async def _result(self, caller: Caller, job_id: str) -> AnyResult:
+        job = (await self.get_job(caller, v1.GetJobRequest(job_id=job_id, include_result=True))).job
+        if not job.HasField("result"):
+            why = "ended with no result" if job.state in ENDED else "has not ended"
+            raise CallError(Code.FAILED_PRECONDITION, f"Job {job.id} {why}.")
+        return unwrap(job.result)
+
+    def _present(self, job: v1.Job, point: int | None) -> v1.Presentation:
+        whole = v1.Job(id=job.id)
+        task = self._store.task(job.id)  # Before the result, which takes its place.
+        self._store.attach_result(whole)
+        if whole.HasField("result"):
+            result = unwrap(whole.result)
+            if point is None:
+                return presenting.of_result(result)
+            return presenting.of_point(getattr(result, "front", []), point, result.scenario)
+        if not task.ByteSize():
+            return v1.Presentation(
+                title=job.scenario_name, sentences=[job.failure.message], findings=job.failure.findings
+            )
+        events, scenario = self._store.events(job.id, 0, -1), scenarios_of(task)[0]
+        if point is None:
+            return presenting.of_progress(events, scenario)
+        return presenting.of_point(presenting.latest_front(events), point, scenario)
 
     def _visible(self, caller: Caller, job_id: str) -> v1.Job:
         job = self._store.job(job_id)

@@ -1,6 +1,7 @@
 """The server's settings. Each is a flag, and a HAULPLAN_ variable of the same name."""
 
 import ipaddress
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,10 @@ class Settings:
     """The defaults; `haulplan serve --help` says what each does."""
 
     address: str = "127.0.0.1:50051"
+    http_address: str | None = None
+    http_hosts: str = ""
+    tile_url: str = ""
+    tile_credit: str = ""
     data_dir: Path | None = None
     retention_days: float = 30
     workers: int = field(default_factory=usable_cores)
@@ -32,6 +37,7 @@ class Settings:
     allow_unauthenticated: bool = False
     max_message_mb: int = 64
     max_queued_jobs: int = 1_000
+    max_queued_per_name: int = 250
     max_streams: int = 2_000
     heartbeat_seconds: float = 10
     hang_seconds: float = 60
@@ -46,10 +52,17 @@ class Settings:
             return "--tls-cert and --tls-key go together."
         if self.tls_client_ca and not self.tls_cert:
             return "--tls-client-ca needs --tls-cert and --tls-key."
-        if not (is_loopback(self.address) or self.token_file or self.tls_client_ca or self.allow_unauthenticated):
+        if self.open_addresses and not (self.token_file or self.tls_client_ca or self.allow_unauthenticated):
             remedy = "Give --token-file or --tls-client-ca, or accept that with --allow-unauthenticated."
-            return f"Anyone who can reach {self.address} could see and cancel every job. {remedy}"
+            return f"Anyone who can reach {self.open_addresses[0]} could see and cancel every job. {remedy}"
+        if self.tile_url and not re.fullmatch(r"https?://[\w.:{}-]+/\S*\{z\}\S*", self.tile_url):
+            return "--tile-url must look like https://HOST/{z}/{x}/{y}.png."
         return None
+
+    @property
+    def open_addresses(self) -> list[str]:
+        """Those that other machines can reach."""
+        return [address for address in (self.address, self.http_address) if address and not is_loopback(address)]
 
 
 def split_address(address: str) -> tuple[str, int]:
@@ -78,6 +91,13 @@ _FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 _POSITIVE = click.FloatRange(0, min_open=True)
 _OPTIONS: dict[str, tuple[Any, str]] = {
     "address": (_address, "HOST:PORT to listen on. Port 0 picks a free one."),
+    "http_address": (_address, "HOST:PORT on which to serve JSON over HTTP and the page. Default: none."),
+    "http_hosts": (
+        str,
+        "Without tokens, the names by which the page may be reached beside this machine's, with commas.",
+    ),
+    "tile_url": (str, "A tile server for the page's maps, with {z}, {x} and {y}. Default: maps have no background."),
+    "tile_credit": (str, "The credit that those tiles need."),
     "data_dir": (
         click.Path(file_okay=False, path_type=Path),
         "Where jobs are kept. Without it they end with the server.",
@@ -92,6 +112,7 @@ _OPTIONS: dict[str, tuple[Any, str]] = {
     "allow_unauthenticated": (bool, "Listen beyond loopback with no authentication."),
     "max_message_mb": (click.IntRange(1, 2_047), "Largest request, in MiB."),
     "max_queued_jobs": (click.IntRange(1), "Most jobs waiting for their turn."),
+    "max_queued_per_name": (click.IntRange(1), "Most of those for one token's or certificate's name."),
     "max_streams": (click.IntRange(1), "Most calls following a job at once."),
     "heartbeat_seconds": (_POSITIVE, "Quiet time before a stream gets a heartbeat."),
     "hang_seconds": (click.FloatRange(2), "Silence after which a solver process is replaced."),

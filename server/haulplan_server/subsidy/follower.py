@@ -1,5 +1,4 @@
-"""Asks how the carrier would answer schemes on one day: by estimate, by integer plan, or by a fresh and "
-"thorough solve."""
+"""Asks how the carrier would answer schemes on one day: by estimate, by integer plan, or by a fresh solve."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -120,6 +120,8 @@ class SeasonParams:
     """A budget or target is aimed at with this much to spare."""
     corrections: int = 2
     """Times that a scheme is aimed again, when its integer plans miss the goal."""
+    economies: int = 4
+    """On small days, steps of a bisection for the least money that buys the same cut."""
     fold_widening: float = 1.2
     """Intervals from cross-validation are this much wider, since the folds' designs share most of their days."""
     baseline_end: float = 0.25

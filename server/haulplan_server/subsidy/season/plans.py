@@ -1,5 +1,6 @@
 """Integer plans for a season's days, under any number of schemes."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -32,6 +33,7 @@ class SeasonPlans:
     def __init__(self, tariffs: Sequence[Tariff], executor: Executor, effort: Effort, *, is_simulated: bool) -> None:
         self._tariffs, self._executor, self._effort, self._is_simulated = tariffs, executor, effort, is_simulated
         self._pools = [SolutionPool(tariff) for tariff in tariffs]
+        self._names = Counter(tariff.instance.scenario.name for tariff in tariffs)
         self._solved: dict[tuple[int, bytes], Candidate] = {}
         self.dropped: set[int] = set()
 
@@ -88,8 +90,9 @@ class SeasonPlans:
         )
 
     def name(self, day: int) -> str:
-        """A day's label."""
-        return self._tariffs[day].instance.scenario.name or f"day {day + 1}"
+        """A day's label, which no other day has."""
+        name = self._tariffs[day].instance.scenario.name
+        return name if name and self._names[name] == 1 else f"{name} (day {day + 1})" if name else f"day {day + 1}"
 
     def warnings(self, scheme: v1.Scheme, days: Iterable[int]) -> list[v1.Finding]:
         """What the audit said of the days' plans under a scheme, in short."""

@@ -1,0 +1,40 @@
+"""A job's events in words."""
+
+from haulplan import v1
+
+_PHASES: dict[int, str] = {
+    v1.Phase.PHASE_QUEUED: "Waiting for a solver",
+    v1.Phase.PHASE_COMPILING: "Compiling the solver, which happens once after installing",
+    v1.Phase.PHASE_SOLVING: "Solving",
+    v1.Phase.PHASE_BASELINE: "Solving at the market fee, and for the least pollution",
+    v1.Phase.PHASE_SEARCHING: "Searching fees",
+    v1.Phase.PHASE_REFINING: "Refining the best fees",
+    v1.Phase.PHASE_CONFIRMING: "Confirming",
+    v1.Phase.PHASE_FORECASTING: "Planning days that the search has not seen",
+}
+
+
+def describe(event: v1.Event) -> str | None:
+    """An event in one line, if it is worth one."""
+    match event.WhichOneof("kind"):
+        case "phase":
+            return _PHASES.get(event.phase)
+        case "progress":
+            progress = event.progress
+            value = f"best {progress.value:,.1f}" if progress.HasField("value") else "no plan yet"
+            bound = f", bound {progress.bound:,.1f}" * progress.HasField("bound")
+            return (
+                f"{progress.elapsed_seconds:.1f} s: {value}{bound}"
+                + f", gap {progress.gap:.2%}" * progress.HasField("gap")
+            )
+        case "iteration":
+            step = event.iteration
+            front = f"{step.front_size} on the front, least pollution {step.least_pollution:,.1f}"
+            return f"Iteration {step.iteration} of at most {step.iteration_limit}: {front}"
+        case "front":
+            best = event.front.points[0].indicators
+            cut = f"the cleanest cuts {best.pollution_reduction:z.1%} for {best.subsidy:z,.0f}"
+            return f"{len(event.front.points)} on the front; {cut}"
+        case "row":
+            return f"Case {event.row.value:g}: {event.row.statement}"
+    return None

@@ -1,0 +1,1 @@
+"""HTTP alone: the API as JSON, its OpenAPI document, and the page."""

@@ -1,0 +1,81 @@
+"""The API's routes, health, the OpenAPI document and the page, as one application."""
+
+from collections import defaultdict
+from functools import cache, partial
+from importlib.resources import files
+from urllib.parse import urlsplit
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import FileResponse, JSONResponse, Response
+from starlette.routing import BaseRoute, Route
+
+from haulplan_server.http import openapi
+from haulplan_server.http.endpoint import Endpoint, refusal
+from haulplan_server.http.routes import ROUTES
+from haulplan_server.service.access import Tokens
+from haulplan_server.service.health import STOPPING
+from haulplan_server.service.methods import METHODS, Method
+from haulplan_server.service.operations import Service
+from haulplan_server.service.refusals import Code
+from haulplan_server.service.settings import Settings
+
+_MEDIA_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+
+
+def application(service: Service, settings: Settings, tokens: Tokens | None) -> Starlette:
+    """Only the API needs a token. The rest tells nothing of any job."""
+    by_path = defaultdict[str, dict[str, Method]](dict)
+    for name, route in ROUTES.items():
+        by_path[route.path][route.verb] = METHODS[name]
+    described = cache(partial(openapi.document, needs_token=tokens is not None))
+
+    async def health(_: Request) -> Response:
+        troubles = STOPPING if service.is_draining else service.health.troubles
+        status, studies = ("NOT_SERVING" if trouble else "SERVING" for trouble in troubles)
+        return JSONResponse({"status": status, "studies": studies}, 503 if troubles.service else 200)
+
+    routes: list[BaseRoute] = [
+        Route("/health", health),
+        *(
+            Route(path, Endpoint(verbs, service, settings, tokens), methods=list(verbs))
+            for path, verbs in by_path.items()
+        ),
+        Route("/openapi.json", lambda _: JSONResponse(described())),
+        *_page(settings),
+    ]
+    app = Starlette(routes=routes, exception_handlers={HTTPException: _no_such_route})
+    app.router.redirect_slashes = False
+    return app
+
+
+def _page(settings: Settings) -> list[Route]:
+    """Its own files, the report's style sheet, and Leaflet."""
+    tiles = urlsplit(settings.tile_url.replace("{s}", "*"))
+    policy = (
+        f"default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: "
+        f"{f'{tiles.scheme}://{tiles.netloc}' * bool(tiles.netloc)}; base-uri 'none'; frame-ancestors 'none'"
+    )
+    headers = {"content-security-policy": policy, "x-content-type-options": "nosniff", "cache-control": "no-cache"}
+    leaflet = files("xstatic.pkg.leaflet") / "data"
+    served = [
+        *(files(__package__) / "page").iterdir(),
+        files("haulplan._reporting") / "templates" / "report.css",
+        leaflet / "leaflet.js",
+        leaflet / "leaflet.css",
+    ]
+
+    def route(path: str, file: str) -> Route:
+        return Route(
+            path, lambda _: FileResponse(file, headers=headers, media_type=_MEDIA_TYPES[file.rpartition(".")[2]])
+        )
+
+    return [route("/" if file.name == "index.html" else f"/page/{file.name}", str(file)) for file in served]
+
+
+def _no_such_route(_: Request, cause: Exception) -> Response:
+    assert isinstance(cause, HTTPException)
+    response = refusal(Code.NOT_FOUND, f"{cause.detail}. /openapi.json lists the routes.", cause.status_code)
+    response.headers.update(cause.headers or {})
+    return response

@@ -1,0 +1,190 @@
+"""Takes each HTTP call through the service's front door, and turns its refusals into statuses."""
+
+import asyncio
+import contextlib
+import uuid
+from collections.abc import AsyncGenerator, Coroutine
+from typing import Any
+
+from google.protobuf.message import Message
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.types import Receive, Scope, Send
+
+from haulplan import v1
+from haulplan._files.text import printable
+from haulplan_server.errors import TaskError
+from haulplan_server.http import messages
+from haulplan_server.http.guard import require_own_site
+from haulplan_server.http.routes import ROUTES, STATUSES, TOO_LARGE, UNSOLVED, UNSOLVED_KINDS
+from haulplan_server.service import methods
+from haulplan_server.service.access import Caller, Tokens
+from haulplan_server.service.calls import Call, admitted
+from haulplan_server.service.methods import JOB_ID_HEADER, Method
+from haulplan_server.service.operations import Service
+from haulplan_server.service.refusals import CODES, CallError, Code
+from haulplan_server.service.settings import Settings
+
+# A message past this size is spelt as JSON off the event loop.
+SMALL_BYTES = 4_000
+# A watch that has no news by then starts its stream anyway.
+FIRST_EVENT_SECONDS = 0.2
+# A report that is opened at its URL must not act as the page.
+_DOCUMENT_POLICY = "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def refusal(code: Code, message: str, status: int | None = None, failure: v1.Failure | None = None) -> Response:
+    """Every refusal has the same body."""
+    body = v1.Refusal(code=code.name, message=printable(message))
+    if failure:
+        body.kind = failure.kind
+        body.findings.extend(failure.findings)
+    status = status or (UNSOLVED if body.kind in UNSOLVED_KINDS else STATUSES[code])
+    headers = {"www-authenticate": "Bearer"} if code == Code.UNAUTHENTICATED else None
+    return Response(messages.to_json(body), status, headers, "application/json")
+
+
+class Endpoint:
+    """The ASGI application for one path, with an RPC for each verb."""
+
+    def __init__(self, by_verb: dict[str, Method], service: Service, settings: Settings, tokens: Tokens | None) -> None:
+        self._by_verb, self.service, self.settings, self.tokens = by_verb, service, settings, tokens
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        """Answers one call."""
+        method = self._by_verb["GET" if scope["method"] == "HEAD" else scope["method"]]
+        await _Exchange(self, method, Request(scope, receive), send).run()
+
+
+class _Exchange:
+    """One call, from its headers to the end of its response."""
+
+    def __init__(self, endpoint: Endpoint, method: Method, request: Request, send: Send) -> None:
+        self._endpoint, self._service, self._method, self._request, self._send = (
+            endpoint,
+            endpoint.service,
+            method,
+            request,
+            send,
+        )
+        request_id = printable(request.headers.get("x-request-id") or uuid.uuid4().hex)[:128]
+        self._headers = {"x-request-id": request_id, "cache-control": "no-store", "x-content-type-options": "nosniff"}
+        self._is_streaming = self._is_abandoned = False
+
+    async def run(self) -> None:
+        """Serves the call, or refuses it."""
+        request, endpoint = self._request, self._endpoint
+        headers = {**request.headers, "x-request-id": self._headers["x-request-id"]}
+        call = Call(
+            self._method.name, headers, request.scope["state"].get("certified_name"), lambda: self._is_abandoned
+        )
+        try:
+            with admitted(call, endpoint.tokens) as caller:
+                if endpoint.tokens is None:
+                    require_own_site(request.headers, endpoint.settings)
+                message = await self._read()
+                await self._while_connected(
+                    self._stream(caller, message) if self._method.is_stream else self._answer(caller, message)
+                )
+        except TaskError as error:
+            await self._end(refusal(CODES[error.failure.kind], error.failure.message, failure=error.failure))
+        except CallError as error:
+            await self._end(
+                refusal(error.code, str(error), TOO_LARGE if isinstance(error, messages.TooLargeError) else None)
+            )
+
+    async def _read(self) -> Message:
+        kind = self._method.request
+        if not ROUTES[self._method.name].has_body:
+            return messages.from_url(kind, self._request)
+        if self._request.query_params:
+            raise CallError(Code.INVALID_ARGUMENT, "This route takes its request in the body, and no query.")
+        try:
+            body = await messages.read_body(self._request, self._endpoint.settings.max_message_mb << 20)
+        except ClientDisconnect:
+            self._is_abandoned = True
+            raise
+        return await asyncio.to_thread(messages.from_body, kind, body)
+
+    async def _while_connected(self, work: Coroutine[Any, Any, None]) -> None:
+        """A caller who hangs up cancels the work, as over gRPC."""
+
+        async def hang_up() -> None:
+            while (await self._request.receive())["type"] != "http.disconnect":
+                pass
+
+        working, waiting = asyncio.create_task(work), asyncio.create_task(hang_up())
+        try:
+            await asyncio.wait((working, waiting), return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            waiting.cancel()
+            self._is_abandoned = working.cancel()
+        if self._is_abandoned:
+            raise ClientDisconnect
+        working.result()
+
+    async def _name_the_job(self, job_id: str) -> None:
+        self._headers[JOB_ID_HEADER] = job_id
+
+    async def _answer(self, caller: Caller, request: Message) -> None:
+        response = await methods.answer(self._service, caller, request, self._name_the_job)
+        if isinstance(response, v1.GetReportResponse | v1.ExportJobResponse):
+            file, way = response.document, "inline" if isinstance(response, v1.GetReportResponse) else "attachment"
+            headers = {
+                "content-disposition": f'{way}; filename="{file.name}"',
+                "content-security-policy": _DOCUMENT_POLICY,
+            }
+            await self._end(Response(file.content, headers=headers, media_type=file.media_type))
+            return
+        is_small = response.ByteSize() < SMALL_BYTES
+        body = messages.to_json(response) if is_small else await self._service.in_turn(messages.to_json, response)
+        await self._end(Response(body, media_type="application/json"))
+
+    async def _stream(self, caller: Caller, request: Message) -> None:
+        """The status waits for the first event, so that a refusal is not sent as a stream."""
+        events = methods.events(self._service, caller, request, self._name_the_job)
+        is_watch = isinstance(request, v1.WatchJobRequest)
+        async with contextlib.aclosing(events):
+            if await self._start(events, FIRST_EVENT_SECONDS if is_watch else None):
+                async for event in events:
+                    await self._write(event)
+        # No content tells a browser's EventSource to stop reconnecting.
+        await self._end(Response(status_code=204))
+
+    async def _start(self, events: AsyncGenerator[v1.Event, None], patience: float | None) -> bool:
+        first = asyncio.ensure_future(anext(events, None))
+        try:
+            if not (await asyncio.wait([first], timeout=patience))[0]:
+                await self._open_stream()
+            event = await first
+        finally:
+            first.cancel()
+            await asyncio.wait([first])
+        if event is not None:
+            await self._write(event)
+        return event is not None
+
+    async def _open_stream(self) -> None:
+        if not self._is_streaming:
+            self._is_streaming = True
+            headers = self._headers | {"content-type": "text/event-stream", "x-accel-buffering": "no"}
+            raw = [(name.encode(), value.encode("latin-1")) for name, value in headers.items()]
+            await self._send({"type": "http.response.start", "status": 200, "headers": raw})
+
+    async def _write(self, event: v1.Event) -> None:
+        await self._open_stream()
+        data = event.SerializeToString()
+        frame = (
+            messages.event_frame(data)
+            if len(data) < SMALL_BYTES
+            else await self._service.in_turn(messages.event_frame, data)
+        )
+        await self._send({"type": "http.response.body", "body": frame, "more_body": True})
+
+    async def _end(self, response: Response) -> None:
+        """A stream just ends: its last event has any failure of the job."""
+        if self._is_streaming:
+            await self._send({"type": "http.response.body"})
+        else:
+            response.headers.update(self._headers)
+            await response(self._request.scope, self._request.receive, self._send)

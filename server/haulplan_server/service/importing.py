@@ -1,0 +1,131 @@
+"""Runs the importer on files that came in a request."""
+
+import contextlib
+import io
+import re
+import tempfile
+import zipfile
+from datetime import date
+from pathlib import Path
+from typing import cast, get_args
+
+import haulplan
+from haulplan import ImportMapping, v1
+from haulplan._files.text import printable
+from haulplan._importing.assumptions import Assumptions
+from haulplan._importing.mapping import Period
+from haulplan._importing.sources import Sources
+from haulplan._importing.vocabulary import KINDS, SITE_COLUMNS, plain
+from haulplan_server.errors import error, invalid
+from haulplan_server.instance.validation.limits import require_within
+
+MOST_FILES, MOST_BYTES, MOST_UNPACKED_BYTES = 16, 8 << 20, 64 << 20
+MOST_COLUMNS, SAMPLE_VALUES, MOST_KINDS = 100, 3, 30
+
+
+def import_sites(request: v1.ImportSitesRequest) -> v1.ImportSitesResponse:
+    """A list that cannot be read is no refusal: the answer says what was seen, so that a person can match it."""
+    _require_within_limits(request)
+    period, response = _period(request), v1.ImportSitesResponse(fields=dict.fromkeys(SITE_COLUMNS.values()))
+    encoding, like = request.mapping.encoding or None, request.like if request.HasField("like") else None
+    with tempfile.TemporaryDirectory() as folder:
+        paths = _written(request, Path(folder))
+        mapping = _mapping(request, paths)
+        try:
+            if period:
+                days, notes = haulplan.import_season(paths, *period, mapping=mapping, encoding=encoding, like=like)
+            else:
+                day, notes = haulplan.import_scenario(paths, mapping=mapping, encoding=encoding, like=like)
+                days = [day]
+            response.days.extend(days)
+            response.assumptions.extend(_without(folder, note) for note in notes)
+        except haulplan.UnrecognisedListError as cause:
+            response.problem = _without(folder, cause.seen.partition("\nColumns seen")[0])
+            _guess(response.guesses, cause.options)
+        except haulplan.FileError as cause:
+            response.problem = _without(folder, str(cause))
+        for path in paths:
+            with contextlib.suppress(haulplan.FileError):
+                response.lists.append(_seen(path, mapping, encoding))
+    return response
+
+
+def _require_within_limits(request: v1.ImportSitesRequest) -> None:
+    contents = [file.document.content for file in request.files]
+    if not contents:
+        raise invalid([error("files", "At least one is required.")])
+    require_within("files", len(contents), MOST_FILES)
+    require_within("bytes in the files", sum(map(len, contents)), MOST_BYTES)
+    for content in contents:
+        with contextlib.suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
+            require_within(
+                "bytes in a workbook", sum(part.file_size for part in archive.infolist()), MOST_UNPACKED_BYTES
+            )
+
+
+def _period(request: v1.ImportSitesRequest) -> tuple[date, date] | None:
+    if not (request.first_date or request.last_date):
+        return None
+    try:
+        return date.fromisoformat(request.first_date), date.fromisoformat(request.last_date)
+    except ValueError:
+        raise invalid([error("first_date", "This and last_date must both be dates, such as 2026-06-30.")]) from None
+
+
+def _written(request: v1.ImportSitesRequest, folder: Path) -> list[Path]:
+    """A caller's name for a file is only a label, so nothing but plain characters of it reach the disk."""
+    paths = [
+        folder / (re.sub(r"[^\w .()-]", "_", file.document.name)[-60:].strip(" .") or "sites") for file in request.files
+    ]
+    if len({path.name.casefold() for path in paths}) < len(paths):
+        raise invalid([error("files", "Each needs a name of its own.")])
+    for path, file in zip(paths, request.files, strict=True):
+        path.write_bytes(file.document.content)
+    return paths
+
+
+def _mapping(request: v1.ImportSitesRequest, paths: list[Path]) -> ImportMapping:
+    said = request.mapping
+    if said.per not in ("", *get_args(Period)):
+        raise invalid([error("mapping.per", "Must be day, year or project.")])
+    if said.HasField("days") and not 0 < said.days < 10**6:
+        raise invalid([error("mapping.days", "Must be above 0, and below a million.")])
+    return ImportMapping(
+        columns=dict(sorted(said.columns.items())),
+        kinds=dict(said.kinds),
+        file_kinds={path.name: file.kind for path, file in zip(paths, request.files, strict=True) if file.kind},
+        units=dict(said.units),
+        sheet=said.sheet or None,
+        depot=(said.depot.latitude, said.depot.longitude) if said.HasField("depot") else None,
+        per=cast(Period, said.per) or None,
+        days=said.days or None,
+    )
+
+
+def _guess(guesses: v1.ListMapping, options: list[str]) -> None:
+    """From the options that the command line would be told to try. A file's kind stands under the file's name."""
+    for flag, _, value in (option.partition("=") for option in options):
+        if flag == "--per":
+            guesses.per = value
+        elif flag == "--column" and not value.endswith("=HEADER"):
+            field, _, heading = value.partition("=")
+            guesses.columns[heading] = field
+        elif flag == "--kind" and not value.endswith("=KIND"):
+            word, _, kind = value.rpartition("=")
+            guesses.kinds[word] = kind
+
+
+def _seen(path: Path, mapping: ImportMapping, encoding: str | None) -> v1.SeenList:
+    table, seen = Sources(mapping, encoding, Assumptions(None)).site_table(path), v1.SeenList(name=path.name)
+    fields = {column.index: column.field for column in (*table.columns.values(), *table.addends)}
+    for index in range(min(len(table.header), MOST_COLUMNS)):
+        if heading := table.text_at(table.header_row, index):
+            values = table.values(index)
+            seen.columns.add(heading=heading, field=fields.get(index, ""), values=values[:SAMPLE_VALUES])
+            if fields.get(index) == "kind":
+                seen.unknown_kinds.extend([value for value in values if plain(value) not in KINDS][:MOST_KINDS])
+    return seen
+
+
+def _without(folder: str, text: str) -> str:
+    return "\n".join(map(printable, re.sub(rf"{re.escape(folder)}[/\\]", "", text).split("\n")))

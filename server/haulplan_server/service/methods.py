@@ -1,0 +1,100 @@
+"""Which operation each RPC of service.proto is. Both protocols come through here."""
+
+import asyncio
+from collections.abc import AsyncGenerator
+from typing import Any, NamedTuple
+
+from google.protobuf.message import Message
+from google.protobuf.message_factory import GetMessageClass
+
+import haulplan
+from haulplan import v1
+from haulplan.v1 import service_pb2
+from haulplan_server.service.access import Caller
+from haulplan_server.service.importing import import_sites
+from haulplan_server.service.operations import OnAccepted, Service
+from haulplan_server.service.presenting import of_scenario
+
+SERVICE = service_pb2.DESCRIPTOR.services_by_name["HaulplanService"]
+JOB_ID_HEADER = "haulplan-job-id"
+_KIND_OF_TASK = {field.message_type: field.name for field in v1.Task.DESCRIPTOR.fields}
+
+
+class Method(NamedTuple):
+    """An RPC. If it `is_stream`, each response holds one event."""
+
+    name: str
+    request: type[Message]
+    response: Any
+    is_stream: bool
+
+
+METHODS = {
+    each.name: Method(
+        each.name, GetMessageClass(each.input_type), GetMessageClass(each.output_type), each.server_streaming
+    )
+    for each in SERVICE.methods
+}
+
+
+async def answer(service: Service, caller: Caller, request: Message, on_accepted: OnAccepted) -> Message:
+    """The response of an RPC that has only one."""
+
+    async def solved() -> v1.Result:
+        return await service.wait(caller, *_work_of(request), on_accepted)
+
+    match request:
+        case v1.DescribeServerRequest():
+            return service.describe(caller)
+        case v1.CheckScenarioRequest():
+            return await service.check_scenario(request)
+        case v1.AuditPlanRequest():
+            return await service.audit_plan(request)
+        case v1.SolvePlanRequest():
+            return v1.SolvePlanResponse(plan=(await solved()).plan)
+        case v1.SolveHighPointRequest():
+            return v1.SolveHighPointResponse(plan=(await solved()).plan)
+        case v1.ReplanRequest():
+            return v1.ReplanResponse(plan=(await solved()).plan)
+        case v1.EvaluateSchemeRequest():
+            return v1.EvaluateSchemeResponse(evaluation=(await solved()).evaluation)
+        case v1.SubmitJobRequest():
+            return v1.SubmitJobResponse(job=await service.submit(caller, request.task, request.request_id))
+        case v1.GetJobRequest():
+            return await service.get_job(caller, request)
+        case v1.ListJobsRequest():
+            return await service.list_jobs(caller, request)
+        case v1.CancelJobRequest():
+            return await service.cancel_job(caller, request)
+        case v1.DeleteJobRequest():
+            return await service.delete_job(caller, request)
+        case v1.ListExamplesRequest():
+            return v1.ListExamplesResponse(
+                examples=await asyncio.to_thread(list, map(haulplan.example, haulplan.EXAMPLES))
+            )
+        case v1.ImportSitesRequest():
+            return await service.in_turn(import_sites, request)
+        case v1.PresentScenarioRequest():
+            return v1.PresentScenarioResponse(presentation=await service.in_turn(of_scenario, request.scenario))
+        case v1.PresentJobRequest():
+            return await service.present_job(caller, request)
+        case v1.GetReportRequest():
+            return await service.get_report(caller, request)
+        case v1.ExportJobRequest():
+            return await service.export_job(caller, request)
+    raise TypeError(f"No operation takes a {request.DESCRIPTOR.name}.")
+
+
+def events(
+    service: Service, caller: Caller, request: Message, on_accepted: OnAccepted
+) -> AsyncGenerator[v1.Event, None]:
+    """The events of an RPC that streams."""
+    if isinstance(request, v1.WatchJobRequest):
+        return service.watch_job(caller, request)
+    return service.stream(caller, *_work_of(request), on_accepted)
+
+
+def _work_of(request: Any) -> tuple[v1.Task, str]:
+    """The task and the request id. An RPC for one kind of task takes it bare."""
+    task = request.task
+    return task if isinstance(task, v1.Task) else v1.Task(**{_KIND_OF_TASK[task.DESCRIPTOR]: task}), request.request_id

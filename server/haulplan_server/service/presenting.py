@@ -1,0 +1,146 @@
+"""Scenarios and jobs as a page shows them, in the words and with the drawing of the report."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, get_args
+
+import haulplan
+from haulplan import v1
+from haulplan._files.json_files import AnyResult, featured_plan
+from haulplan._files.text import counted
+from haulplan._reporting import charts, tables
+from haulplan._reporting.export import ExportFormat, exported
+from haulplan._reporting.maps import Map, curve, movement_maps
+from haulplan._reporting.phrases import money
+from haulplan._reporting.progress import describe
+from haulplan._reporting.report import contents_of, report_page, templates
+from haulplan_server.errors import error, invalid, is_warning, path
+from haulplan_server.instance.instance import PRODUCTION, listed_tonnes
+from haulplan_server.instance.validation import check
+
+MEDIA_TYPES = {
+    "html": "text/html",
+    "csv": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+    "geojson": "application/geo+json",
+    "json": "application/json",
+}
+
+
+def of_scenario(scenario: v1.Scenario) -> v1.Presentation:
+    """What is in it and what is doubtful, on a map."""
+    findings = check(scenario, v1.Scheme())
+    tonnes = sum(sum(listed_tonnes(site).values()) for site in scenario.sites if site.kind == PRODUCTION)
+    trucks = sum(fleet.truck_count for fleet in scenario.fleets)
+    sentences = [f"{counted(len(scenario.sites), 'site')}, {counted(trucks, 'truck')} and {tonnes:,.0f} t to haul."]
+    sentences += ["It cannot be solved as it stands."] * (not all(map(is_warning, findings)))
+    is_drawable = all(math.isfinite(site.location.latitude + site.location.longitude) for site in scenario.sites)
+    return v1.Presentation(
+        title=scenario.name,
+        sentences=sentences + [scenario.description] * bool(scenario.description),
+        findings=findings,
+        maps=[_drawing(Map("Sites", scenario), findings)] if scenario.sites and is_drawable else [],
+    )
+
+
+def of_result(result: AnyResult) -> v1.Presentation:
+    """All that its report has."""
+    contents, plan = contents_of(result), featured_plan(result)
+    return v1.Presentation(
+        title=contents.summary.title,
+        sentences=contents.summary.sentences,
+        findings=result.warnings,
+        charts=_html("chart", contents.charts),
+        tables=_html("table", contents.tables),
+        maps=map(_drawing, contents.maps),
+        timetables=_html("timetable", contents.timetables),
+        assumptions=contents.assumptions,
+        scheme=result.recommended.scheme if isinstance(result, v1.Season) else plan and plan.scheme,
+        scenario=result.scenario,
+    )
+
+
+def of_progress(events: Sequence[v1.Event], scenario: v1.Scenario) -> v1.Presentation:
+    """The gap or the front so far."""
+    phases = [event for event in events if event.HasField("phase")]
+    news = [event for event in events if not event.HasField("phase")]
+    history = [event.progress for event in events if event.HasField("progress")]
+    graphs = [charts.front_chart(v1.Design(front=front, scenario=scenario))] if (front := latest_front(events)) else []
+    graphs += filter(None, [charts.progress_chart(v1.Plan(history=history))])
+    sentences = filter(None, map(describe, phases[-1:] + news[-1:]))
+    return v1.Presentation(title=scenario.name, sentences=sentences, charts=_html("chart", graphs))
+
+
+def latest_front(events: Sequence[v1.Event]) -> Sequence[v1.Outcome]:
+    """Empty if there has been none."""
+    return next((event.front.points for event in reversed(events) if event.HasField("front")), [])
+
+
+def of_point(front: Sequence[v1.Outcome], place: int, scenario: v1.Scenario) -> v1.Presentation:
+    """One scheme of a front: its fees, and its flows if it has a plan."""
+    if not 0 <= place < len(front):
+        raise invalid([error("point", f"The front has {counted(len(front), 'point')}, numbered from 0.")])
+    point = front[place]
+    figures, maps = point.indicators, list[Map]()
+    sentences = [
+        f"Against the market fee, pollution falls by {figures.pollution_reduction:z.1%}, and the city "
+        f"{'pays' if figures.subsidy >= 0 else 'gains'} {money(abs(figures.subsidy), scenario)} a day.",
+        "That is within the noise between solves."
+        if tables.is_noise(figures)
+        else "A fresh evaluation may differ a little.",
+    ]
+    shown = [tables.payers_table(figures, scenario)]
+    if point.HasField("plan"):
+        shown.append(tables.leftovers_table(point.plan, scenario))
+        maps.append(replace(movement_maps(point.plan, scenario)[1], title="Loaded trips under these fees"))
+    return v1.Presentation(
+        title=f"Point {place + 1} of {len(front)}",
+        sentences=sentences,
+        tables=_html("table", [table for table in shown if table.rows]),
+        maps=map(_drawing, maps),
+        scheme=point.scheme,
+        scenario=scenario,
+    )
+
+
+def report(result: AnyResult) -> v1.Document:
+    """The page that `haulplan report` writes."""
+    return v1.Document(name="report.html", content=report_page(result).encode(), media_type=MEDIA_TYPES["html"])
+
+
+def export(result: AnyResult, form: Any, table: str) -> v1.Document:
+    """What `haulplan export` writes, or the result file."""
+    if form not in (forms := (*get_args(ExportFormat), "json")):
+        raise invalid([error("format", f"Must be one of {', '.join(forms)}.")])
+    try:
+        content = haulplan.to_json(result).encode() if form == "json" else exported(result, form, table or None)
+    except haulplan.FileError as cause:
+        raise invalid([error("table" if table else "format", str(cause))]) from None
+    stem = (form != "json" and table) or result.DESCRIPTOR.name.lower()
+    return v1.Document(name=f"{stem}.{form}", content=content, media_type=MEDIA_TYPES[form])
+
+
+def _html(macro: str, figures: Iterable[object]) -> list[str]:
+    return list(map(getattr(templates().get_template("figures.html").module, macro), figures))
+
+
+def _drawing(drawn: Map, findings: Sequence[v1.Finding] = ()) -> v1.MapDrawing:
+    def located(place: tuple[float, float]) -> v1.Location:
+        return v1.Location(longitude=round(place[0], 6), latitude=round(place[1], 6))
+
+    places, (legend,) = drawn.degrees, _html("map_legend", [drawn])
+    drawing = v1.MapDrawing(title=drawn.title, legend=legend, schematic=drawn.is_schematic)
+    for site_id, kind, tip in drawn.markers:
+        doubts = [finding.message for finding in findings if finding.field.startswith(path("sites", site_id))]
+        drawing.markers.add(
+            site_id=site_id,
+            location=located(places[site_id]),
+            symbol=_html("symbol", [kind])[0],
+            tip=tip,
+            doubts=doubts,
+        )
+    for flow in drawn.flows:
+        points = curve(places[flow.origin], places[flow.destination], -flow.bend)  # North is up, and y was down.
+        drawing.lines.add(points=map(located, points), width=flow.width, colour=flow.colour, tip=flow.tip)
+    return drawing

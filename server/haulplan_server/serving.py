@@ -1,0 +1,64 @@
+"""Opens a service's doors, gRPC and HTTP, and closes them in order."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from typing import NamedTuple
+
+import structlog
+
+from haulplan_server.rpc.server import GrpcServer
+from haulplan_server.service.access import Tokens
+from haulplan_server.service.health import STOPPING
+from haulplan_server.service.lifecycle import running
+from haulplan_server.service.settings import Settings
+from haulplan_server.service.tls import require_usable_tls
+
+log = structlog.get_logger()
+
+GRACE_SECONDS = 0.5
+
+
+class Doors(NamedTuple):
+    """Where the service is reached."""
+
+    port: int
+    page_url: str | None
+
+
+@contextlib.asynccontextmanager
+async def serving(settings: Settings, tokens: Tokens | None, *, warm: bool) -> AsyncIterator[Doors]:
+    """Takes its ports before any stored job starts, and drains the service on the way out."""
+    require_usable_tls(settings)
+    grpc, http = GrpcServer(settings, tokens), None
+    if settings.http_address:
+        from haulplan_server.http.server import HttpServer  # Slow to import.
+
+        http = HttpServer(settings, tokens)
+    doors: list[GrpcServer | HttpServer] = [grpc, http] if http else [grpc]
+    async with running(settings, warm=warm) as service:
+        for door in doors:
+            await door.open(service)
+        watching = asyncio.create_task(service.health.watch(grpc.publish))
+        where = {"http_port": http.port, "page": http.url} if http else {}
+        log.info(
+            "serving",
+            address=settings.address,
+            port=grpc.port,
+            data_dir=str(service.data_dir),
+            workers=settings.workers,
+            **where,
+        )
+        if settings.data_dir is None and warm:
+            log.warning("jobs_are_temporary", advice="Set --data-dir to keep jobs across restarts.")
+        if tokens and settings.open_addresses and not settings.tls_cert:
+            log.warning("tokens_travel_in_clear", advice="Set --tls-cert, or end TLS at a proxy on this host.")
+        try:
+            yield Doors(grpc.port, http.url if http else None)
+        finally:
+            log.info("draining", seconds=settings.drain_seconds)
+            watching.cancel()
+            await grpc.publish(STOPPING)
+            await service.drain(settings.drain_seconds)
+            await asyncio.gather(*(door.close(GRACE_SECONDS) for door in doors))
+    log.info("stopped")

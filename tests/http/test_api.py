@@ -1,0 +1,238 @@
+"""The second door to the same service."""
+
+import base64
+import io
+import json
+import socket
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+from google.protobuf import json_format
+
+from haulplan import tasks, v1
+from haulplan_server.http.routes import ROUTES
+from haulplan_server.service.methods import METHODS
+from tests.support.days import shuttle
+from tests.support.servers import CLEAN_ENVIRONMENT, endless, eventually, first, is_solving
+
+TOKENS = {name: f"secret-of-{name}-0123456789" for name in ("ann", "bo", "watch")}
+
+
+@pytest.fixture(scope="module")
+def http(grpc_server):
+    with grpc_server.http() as http:
+        yield http
+
+
+def as_json(message, *, is_snake_case=True):
+    return json_format.MessageToDict(message, preserving_proto_field_name=is_snake_case)
+
+
+def submit(http, work):
+    return http.post("/v1/jobs", json={"task": as_json(work.task)})
+
+
+def frames_of(text):
+    return [
+        dict(line.split(": ", 1) for line in frame.split("\n"))
+        for frame in text.split("\n\n")
+        if frame.startswith("id")
+    ]
+
+
+@pytest.fixture(scope="module")
+def ended(http):
+    job_id = submit(http, tasks.plan(shuttle())).json()["job"]["id"]
+    return f"/v1/jobs/{job_id}", frames_of(http.get(f"/v1/jobs/{job_id}/events").text)
+
+
+def test_every_rpc_has_a_route_and_the_document_has_the_protos_comments(http):
+    assert ROUTES.keys() == METHODS.keys()
+    document = http.get("/openapi.json").json()
+    assert document["paths"]["/v1/jobs"]["post"]["summary"] == "Stores a task and returns at once."
+    assert document["components"]["schemas"]["Fleet"]["properties"]["payload_tonnes"]["description"].startswith(
+        "Tonnes in every load"
+    )
+
+
+@pytest.mark.parametrize("is_snake_case", [True, False])
+def test_a_plan_is_the_same_as_over_grpc(http, client, is_snake_case):
+    response = http.post(
+        "/v1/plan", json={"task": as_json(tasks.plan(shuttle()).task.plan, is_snake_case=is_snake_case)}
+    )
+    plan = json_format.Parse(response.text, v1.SolvePlanResponse()).plan
+    assert plan.trucks == client.job(response.headers["haulplan-job-id"]).result().trucks
+    assert http.post("/v1/audit", json={"scenario": as_json(shuttle()), "plan": response.json()["plan"]}).json()["ok"]
+
+
+def test_events_are_numbered_resume_and_end_with_the_job(http, ended):
+    job, frames = ended
+    assert [int(frame["id"]) for frame in frames] == list(range(1, len(frames) + 1))
+    assert json.loads(frames[-1]["data"])["finished"]["result"]["plan"]["totals"]["profit"] == 300
+    assert frames_of(http.get(f"{job}/events", headers={"last-event-id": "2"}).text) == frames[2:]
+    assert http.get(f"{job}/events", headers={"last-event-id": frames[-1]["id"]}).status_code == 204
+    assert "result" not in http.get(job).json()["job"]
+    assert "result" in http.get(job, params={"includeResult": "true"}).json()["job"]
+
+
+def test_a_quiet_stream_has_heartbeats_and_hanging_up_cancels_its_job(http, client):
+    with http.stream("POST", "/v1/solve", json={"task": as_json(endless().task)}) as response:
+        assert ": heartbeat" in response.iter_lines()
+    job = client.job(response.headers["haulplan-job-id"])
+    eventually(lambda: job.get().state == v1.JobState.JOB_STATE_CANCELLED)
+    assert http.delete(f"/v1/jobs/{job.id}").json() == {}
+    assert http.get(f"/v1/jobs/{job.id}").status_code == 404
+
+
+def test_reports_and_exports_are_files(http, ended):
+    job, _ = ended
+    report = http.get(f"{job}/report")
+    assert report.text.lstrip().startswith("<!doctype html>")
+    assert report.headers["content-security-policy"].startswith("sandbox")
+    assert http.get(f"{job}/export?format=csv&table=fees").text.splitlines()[1] == "P,diesel,,5.0"
+    assert http.get(f"{job}/export?table=cases").json()["findings"][0]["field"] == "table"
+
+
+@pytest.mark.parametrize(
+    ("body", "field"),
+    [
+        (
+            '{"task": {"plan": {"scenario": {"sites": [{"id": "S", "tonnes": "lots"}]}}}}',
+            'task.plan.scenario.sites["S"].tonnes',
+        ),
+        ('{"task": {"plan": {"senario": {}}}}', "task.plan.senario"),
+        ('{"task": {"plan": {"scenario": {}}}}', "horizon"),
+        ('{"task": {"plan": {}, "design": {}}}', "body"),
+        ('{"\\ud800": 1}', "\\ud800"),
+        ('{"task": ' + "[" * 900 + "]" * 900 + "}", "task"),
+        ("[" * 10**6, "body"),
+        (b"\xff", "body"),
+    ],
+    ids=["type", "unknown", "missing", "two kinds", "surrogate", "deep", "deeper", "not text"],
+)
+def test_bad_input_is_400_with_its_field(http, body, field):
+    response = http.post("/v1/jobs", content=body)
+    assert (response.status_code, response.json()["code"]) == (400, "INVALID_ARGUMENT")
+    assert any(finding["field"].startswith(field) for finding in response.json()["findings"])
+
+
+def test_a_day_without_a_plan_is_422(http):
+    response = http.post("/v1/plan", json={"task": {"scenario": as_json(shuttle(intervals=7))}})
+    assert (response.status_code, response.json()["kind"]) == (422, "FAILURE_KIND_NO_PLAN_EXISTS")
+
+
+def test_an_oversized_body_is_refused_before_it_is_sent(grpc_server):
+    host, port = grpc_server.http_address.split(":")
+    with socket.create_connection((host, port), timeout=60) as connection:
+        connection.sendall(b"POST /v1/jobs HTTP/1.1\r\nHost: localhost\r\nContent-Length: 99999999999\r\n\r\n")
+        assert connection.recv(100).startswith(b"HTTP/1.1 413")
+
+
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        ({"host": "rebound.example"}, 403),
+        ({"origin": "http://other.example"}, 403),
+        ({"origin": "null"}, 403),
+        ({"host": "localhost:1", "origin": "http://localhost:2"}, 403),
+        ({"host": "localhost:1", "origin": "http://localhost:1"}, 200),
+    ],
+)
+def test_another_sites_page_cannot_use_a_server_without_tokens(http, headers, status):
+    assert http.post("/v1/check", json={}, headers=headers).status_code == status
+
+
+def test_calls_share_the_log_with_their_request_id(http, grpc_server):
+    assert http.get("/v1/jobs", headers={"x-request-id": "trace-7"}).headers["x-request-id"] == "trace-7"
+    assert eventually(lambda: grpc_server.logged("rpc", request_id="trace-7"))[0]["method"] == "ListJobs"
+
+
+def imported(http, name, content):
+    return http.post(
+        "/v1/import", json={"files": [{"document": {"name": name, "content": base64.b64encode(content).decode()}}]}
+    )
+
+
+def test_an_import_keeps_a_files_name_off_the_disk_and_the_disk_out_of_its_answer(http):
+    answer = imported(http, "../../list.csv", b"id,kind,lat,lon,demand_t\nDig,production,30,104,9\n").json()
+    assert answer["problem"] == "_.._list.csv: Found no column of tonnes."
+    assert answer["guesses"]["columns"] == {"demand_t": "tonnes"}
+
+
+def test_a_workbook_that_unpacks_to_too_much_is_refused(http):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", bytes(65 << 20))
+    assert "bytes in a workbook" in imported(http, "sites.xlsx", packed.getvalue()).json()["message"]
+
+
+@pytest.fixture
+def guarded(start_server, saved):
+    lines = (f"{name} {'monitor' if name == 'watch' else 'user'} {token}\n" for name, token in TOKENS.items())
+    return start_server(
+        "--token-file", saved("".join(lines), "tokens"), "--max-queued-per-name=3", "--max-message-mb=1"
+    )
+
+
+def test_tokens_roles_and_limits_are_those_of_grpc(guarded):
+    with (
+        guarded.http() as nobody,
+        guarded.http(TOKENS["ann"]) as ann,
+        guarded.http(TOKENS["bo"]) as bo,
+        guarded.http(TOKENS["watch"]) as watch,
+    ):
+        job = f"/v1/jobs/{submit(ann, tasks.plan(shuttle())).json()['job']['id']}"
+        for part in ("/events", "", "/report", "/export", "/presentation"):
+            assert [each.get(job + part).status_code for each in (nobody, ann, bo, watch)] == [401, 200, 404, 200]
+        assert [each.delete(job).status_code for each in (nobody, bo, watch, ann)] == [401, 404, 403, 200]
+        assert nobody.get("/v1/jobs", params={"access_token": TOKENS["ann"]}).status_code == 401
+        assert nobody.get("/health").json()["status"] == "SERVING"
+        assert ann.post("/v1/check", content=iter([b" " * 2**19] * 3)).status_code == 413
+
+
+def test_each_name_has_a_quota_and_a_fair_turn_on_both_doors(guarded):
+    with (
+        guarded.client(token=TOKENS["ann"]) as ann,
+        guarded.http(TOKENS["ann"]) as by_http,
+        guarded.client(token=TOKENS["bo"]) as bo,
+    ):
+        first(blocking := ann.submit(endless()), is_solving)
+        hers = [ann.submit(tasks.plan(shuttle())) for _ in range(3)]
+        refusal = submit(by_http, tasks.plan(shuttle()))
+        assert (refusal.status_code, "queued jobs for ann" in refusal.text) == (429, True)
+        his = bo.submit(tasks.plan(shuttle()))
+        blocking.cancel()
+        hers[-1].result()
+        assert his.get().start_time.ToNanoseconds() < hers[0].get().start_time.ToNanoseconds()
+
+
+def test_sigterm_ends_an_open_stream_quietly(start_server):
+    server = start_server()
+    with server.http() as http, http.stream("GET", f"/v1/jobs/{submit(http, endless()).json()['job']['id']}/events"):
+        assert server.stop() == 0
+    assert not server.logged(level="error")
+
+
+def test_schemathesis_finds_no_fault(guarded, tmp_path):
+    # A scenario can fit the schema and still make no sense, and that is refused on purpose.
+    command = [Path(sys.executable).with_name("schemathesis"), "run", f"{guarded.url}/openapi.json", "--checks=all"]
+    command += [
+        "--exclude-checks=positive_data_acceptance",
+        "--phases=fuzzing",
+        "--max-examples=4",
+        "--seed=1",
+        "--suppress-health-check=all",
+    ]
+    command += ["--header", f"Authorization: Bearer {TOKENS['ann']}"]
+    result = subprocess.run(
+        command,
+        cwd=tmp_path,
+        env=CLEAN_ENVIRONMENT | {"no_proxy": "127.0.0.1"},
+        capture_output=True,
+        text=True,
+        timeout=280,
+    )
+    assert result.returncode == 0, result.stdout
+    assert not guarded.logged(level="error")
