@@ -6,90 +6,29 @@
 The messages are in `haulplan.v1`. Modules whose names start with an underscore are not part of the API.
 """
 
-from haulplan import tasks, v1
-from haulplan._examples import EXAMPLES, example
-from haulplan._files.json_files import (
-    AnyResult,
-    read_plan,
-    read_result,
-    read_scenario,
-    read_scheme,
-    to_json,
-    write_json,
-)
-from haulplan._importing.importer import Imported, import_scenario
-from haulplan._importing.mapping import ImportMapping
-from haulplan._importing.periods import ImportedSeason, import_season
-from haulplan._importing.template import write_workbook
-from haulplan._reporting.export import export
-from haulplan._reporting.report import write_report
-from haulplan._sdk.async_client import AsyncClient, AsyncJobHandle
-from haulplan._sdk.client import Client, JobHandle
-from haulplan._sdk.connection import Tls
-from haulplan._sdk.embedded import EmbeddedServer
-from haulplan._version import __version__
-from haulplan.errors import (
-    AccessDeniedError,
-    CallTimeoutError,
-    FileError,
-    HaulplanError,
-    InternalError,
-    InvalidInputError,
-    JobCancelledError,
-    JobNotEndedError,
-    JobNotFoundError,
-    LimitExceededError,
-    NoPlanExistsError,
-    NoPlanInTimeError,
-    RoutingError,
-    ServerUnavailableError,
-    TaskError,
-    TransportError,
-    UnrecognisedListError,
-)
+import importlib
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "EXAMPLES",
-    "AccessDeniedError",
-    "AnyResult",
-    "AsyncClient",
-    "AsyncJobHandle",
-    "CallTimeoutError",
-    "Client",
-    "EmbeddedServer",
-    "FileError",
-    "HaulplanError",
-    "ImportMapping",
-    "Imported",
-    "ImportedSeason",
-    "InternalError",
-    "InvalidInputError",
-    "JobCancelledError",
-    "JobHandle",
-    "JobNotEndedError",
-    "JobNotFoundError",
-    "LimitExceededError",
-    "NoPlanExistsError",
-    "NoPlanInTimeError",
-    "RoutingError",
-    "ServerUnavailableError",
-    "TaskError",
-    "Tls",
-    "TransportError",
-    "UnrecognisedListError",
-    "__version__",
-    "example",
-    "export",
-    "import_scenario",
-    "import_season",
-    "read_plan",
-    "read_result",
-    "read_scenario",
-    "read_scheme",
-    "tasks",
-    "to_json",
-    "v1",
-    "write_json",
-    "write_report",
-    "write_workbook",
-]
+from haulplan._version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from haulplan import errors as errors
+    from haulplan import tasks as tasks
+    from haulplan import v1 as v1
+    from haulplan._exports import *  # noqa: F403
+else:
+
+    def __getattr__(name: str) -> object:
+        """Loads the SDK at its first use. A solver process needs only the messages, and starts the sooner."""
+        if name in ("errors", "tasks", "v1"):
+            return importlib.import_module(f"haulplan.{name}")
+        if name == "__all__" or not name.startswith("_"):
+            exports = importlib.import_module("haulplan._exports")
+            globals().update({each: getattr(exports, each) for each in exports.__all__})
+            globals()["__all__"] = [*exports.__all__, "__version__", "tasks", "v1"]
+        if name not in globals():
+            raise AttributeError(f"module 'haulplan' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})

@@ -5,7 +5,7 @@ Times are in seconds. An option left as None takes the server's default.
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Generic, Literal, TypeVar
+from typing import Generic, Literal, TypeVar, get_args
 
 from haulplan import v1
 from haulplan._files.json_files import AnyResult
@@ -24,10 +24,13 @@ __all__ = [
     "sweep_fleet_size",
 ]
 
+Value = TypeVar("Value")
 Result_co = TypeVar("Result_co", bound=AnyResult, covariant=True)
-SolveMethod = Literal["default", "scip"]
+SolveMethod = Literal["default", "scip", "cold-scip"]
 DesignMethod = Literal["default", "paper"]
 Ranges = Mapping[str, tuple[float, float]]
+_SOLVE_METHODS = dict(zip(get_args(SolveMethod), v1.SolveMethod.values(), strict=True))
+_DESIGN_METHODS = dict(zip(get_args(DesignMethod), v1.DesignMethod.values(), strict=True))
 _POWERTRAINS = {"diesel": v1.Powertrain.POWERTRAIN_DIESEL, "electric": v1.Powertrain.POWERTRAIN_ELECTRIC}
 
 
@@ -122,20 +125,21 @@ def design(
     time_limit: float | None = None,
     seed: int = 0,
     method: DesignMethod = "default",
+    plan_method: SolveMethod = "default",
     swarm: v1.SwarmOptions | None = None,
 ) -> Work[v1.Design]:
     """The fees that cut pollution on one day for the least subsidy.
 
-    `target_reduction` and `max_profit_loss` are fractions.
+    `target_reduction` and `max_profit_loss` are fractions. `plan_method` is how the carrier's plans are sought.
     `per_km` and `per_truck` add charges to design, each with its lowest and highest value: `{"electric": (-3, 0)}`.
     A key is a powertrain or a fleet's id; write "fleet:diesel" for a fleet that is named like a powertrain.
     """
-    _require_known(method, "paper", seed)
     options = v1.DesignOptions(
         gap=gap,
         time_limit_seconds=time_limit,
-        seed=seed,
-        method=v1.DesignMethod.DESIGN_METHOD_PAPER if method == "paper" else v1.DesignMethod.DESIGN_METHOD_UNSPECIFIED,
+        seed=_checked_seed(seed),
+        method=_chosen("method", method, _DESIGN_METHODS),
+        plan_method=_chosen("plan_method", plan_method, _SOLVE_METHODS),
         swarm=swarm,
         fee_step=fee_step,
         max_subsidy=max_subsidy,
@@ -162,6 +166,7 @@ def design_season(
     gap: float | None = None,
     time_limit: float | None = None,
     seed: int = 0,
+    plan_method: SolveMethod = "default",
     swarm: v1.SwarmOptions | None = None,
 ) -> Work[v1.Season]:
     """One scheme for many days, with a forecast. Options are as for `design`, and the budget is a mean per day.
@@ -180,6 +185,7 @@ def design_season(
         gap=gap,
         time_limit=time_limit,
         seed=seed,
+        plan_method=plan_method,
         swarm=swarm,
     ).task.design.options
     return Work(v1.Task(design_season=v1.DesignSeasonTask(days=days, options=options, vary=vary)))
@@ -234,14 +240,19 @@ def _charge_ranges(ranges: Ranges | None) -> list[v1.ChargeRange]:
 
 
 def _solve_options(gap: float | None, time_limit: float | None, seed: int, method: SolveMethod) -> v1.SolveOptions:
-    _require_known(method, "scip", seed)
-    chosen = v1.SolveMethod.SOLVE_METHOD_SCIP if method == "scip" else v1.SolveMethod.SOLVE_METHOD_UNSPECIFIED
-    return v1.SolveOptions(gap=gap, time_limit_seconds=time_limit, seed=seed, method=chosen)
+    chosen = _chosen("method", method, _SOLVE_METHODS)
+    return v1.SolveOptions(gap=gap, time_limit_seconds=time_limit, seed=_checked_seed(seed), method=chosen)
 
 
-def _require_known(method: str, alternative: str, seed: int) -> None:
-    """These two cannot be put into a message for the server to judge."""
-    if method not in ("default", alternative):
-        raise InvalidInputError(f'method must be "default" or "{alternative}", not "{method}".')
+def _chosen(argument: str, name: str, known: dict[str, Value]) -> Value:
+    """An unknown name cannot be put into a message for the server to judge. Nor can a seed out of range."""
+    if name not in known:
+        *some, last = (f'"{each}"' for each in known)
+        raise InvalidInputError(f'{argument} must be {", ".join(some)} or {last}, not "{name}".')
+    return known[name]
+
+
+def _checked_seed(seed: int) -> int:
     if not 0 <= seed < 2**32:
         raise InvalidInputError(f"seed must be from 0 to {2**32 - 1}, not {seed}.")
+    return seed

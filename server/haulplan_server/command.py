@@ -30,9 +30,6 @@ def serve(embedded: bool, browser: bool, **values: Any) -> None:
     if complaint := settings.complaint():
         raise click.UsageError(complaint)
     _configure_logging(settings)
-    # Solver processes inherit these. Each has one core, and a library's own threads would fight over it.
-    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(variable, "1")
     try:
         asyncio.run(_run(settings, embedded=embedded, browser=browser))
     except (StartError, StoreError, TokenFileError) as error:

@@ -3,7 +3,8 @@
 from haulplan import v1
 from haulplan._importing.record import Fields, Record, given
 from haulplan._importing.table import Table
-from haulplan._importing.vocabulary import POWERTRAINS
+from haulplan._importing.vocabulary import POWERTRAINS, TOTALS, plain
+from haulplan.errors import FileError
 
 _NUMBERS = (
     *("payload_tonnes", "empty_tonnes", "fixed_cost", "cost_per_driving_hour", "range_km"),
@@ -15,7 +16,7 @@ def read_fleets(table: Table) -> list[Fields]:
     """Each fleet's fields."""
     fleets: dict[str, Fields] = {}
     field = "id" if "id" in table.columns else "name"
-    for record in table.records():
+    for record in _without_totals(table, field):
         if not (name := record.text(field)) or name in fleets:
             raise record.error(
                 field, f'"{name}" is already the id of a fleet.' if name else "Is empty. Every row needs an id."
@@ -42,7 +43,7 @@ def add_trucks(table: Table, fleets: list[Fields], known: dict[str, int]) -> Non
         set(),
     )
     made: list[tuple[Fields, str]] = []
-    for record in table.records():
+    for record in _without_totals(table, "truck_id"):
         if not (name := record.text("truck_id")) or name in seen:
             raise record.error(
                 "truck_id", f'"{name}" is already the id of a truck.' if name else "Is empty. Every row needs an id."
@@ -71,6 +72,15 @@ def add_trucks(table: Table, fleets: list[Fields], known: dict[str, int]) -> Non
                 "truck_id", f'Is one more than the truck_count of fleet "{fleet_id}", {fleet["truck_count"]}.'
             )
         fleet["truck_count"] = max(fleet.get("truck_count", 0), len(fleet["truck_ids"]))
+
+
+def _without_totals(table: Table, id_field: str) -> list[Record]:
+    def is_totals(record: Record) -> bool:
+        return plain(record.text(id_field)) in TOTALS and not (record.has("powertrain") or record.has("fleet_id"))
+
+    if not (records := [record for record in table.records() if not is_totals(record)]):
+        raise FileError(f"{table.sheet.label} lists no {'trucks' if id_field == 'truck_id' else 'fleets'}.")
+    return records
 
 
 def _alike(traits: Fields, made: list[tuple[Fields, str]], taken: dict[str, Fields]) -> str:

@@ -167,6 +167,4 @@ def _read_fleets(
     listed = read_fleets(table) if table else []
     if truck_table := sources.table("trucks", trucks):
         add_trucks(truck_table, listed, {fleet.id: fleet.powertrain for fleet in assumed.model.fleets})
-    if table and not listed:
-        raise FileError(f"{table.sheet.label} lists no fleets.")
     return listed or None

@@ -80,5 +80,5 @@ _CHECKS: dict[str, tuple[Callable[[Any], bool], str]] = {
     "sheet": (lambda value: isinstance(value, str), "text"),
     "depot": (lambda value: isinstance(value, list) and len(value) == 2 and all(map(_is_number, value)), "two numbers"),
     "per": (lambda value: value in ("day", "year", "project"), "day, year or project"),
-    "days": (lambda value: _is_number(value) and value > 0, "a number above 0"),
+    "days": (lambda value: _is_number(value) and 0 < value < 10**6, "a number above 0"),
 }

@@ -1,10 +1,11 @@
 """One row of a table, with its cells read as numbers, lists, times and dates."""
 
+import contextlib
 import re
 import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 from haulplan import v1
@@ -106,6 +107,9 @@ class Record:
         if not self.has(field):
             return None
         text = unicodedata.normalize("NFKC", self.text(field))
+        for form in ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y"):
+            with contextlib.suppress(ValueError):
+                return datetime.strptime(re.sub(r"[-,\s]+", " ", text), form).date()
         dotted, match = _DOTTED_DATE.fullmatch(text), _DATE.fullmatch(text)
         try:
             return date(*map(int, dotted.groups()[::-1] if dotted else match.groups() if match else (0, 0, 0)))

@@ -143,6 +143,7 @@ class SiteList:
             is_bare = plain(raw.get("kind", "")) not in self._kinds and not any(
                 map(raw.get, ("latitude", "location", "x"))
             )
+            is_bare |= raw.get("kind") == "" and plain(raw.get(self._id_field, "")) in TOTALS
             first_words = (plain(as_text(cell).partition(" ")[0]) for cell in record.cells)
             if is_bare and (any(word in TOTALS for word in first_words) or self._is_sum(record, kept, raw)):
                 self._notes.append(f"In {self.table.sheet.label}, {record.place} holds totals, and is left out.")

@@ -92,7 +92,11 @@ class Table:
             if any(cells) and (len(cells) > width or any(cells[len(header) :])):
                 advice = f'Put text or numbers with "{self.sheet.delimiter}" in quotes.'
                 raise record.error(None, f"Has more cells than the header. {advice}")
-            if cells and cells != header and any(record.raw(column) != "" for column in self.columns.values()):
+            if (
+                cells
+                and cells != header
+                and any(record.raw(column) not in ("", "-") for column in self.columns.values())
+            ):
                 yield record
 
     def decimal_mark(self, column: Column) -> str | None:

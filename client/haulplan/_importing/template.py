@@ -14,8 +14,7 @@ _FLEET_TERMS = ("range_km", "cost_per_km", "cost_per_paid_hour", "pollution_per_
 
 
 def write_workbook(scenario: v1.Scenario, path: FilePath) -> None:
-    """General prices, rules and the horizon have no sheet; import the workbook with the scenario as "
-    "`like` to keep them."""
+    """General prices, rules and the horizon have no sheet. To keep them, import it `like` the scenario."""
     trucks: list[Row] = [[name, fleet.id] for fleet in scenario.fleets for name in fleet.truck_ids]
     sheets = {
         "sites": _sites(scenario),

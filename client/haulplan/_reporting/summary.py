@@ -17,6 +17,11 @@ _WHY_STOPPED: dict[int, str] = {
     Reason.STOP_REASON_TIME_LIMIT: " The time limit ended the solve.",
     Reason.STOP_REASON_CANCELLED: " The solve was cancelled.",
 }
+_ENGINES: dict[int, str] = {
+    v1.Engine.ENGINE_LOCAL_SEARCH: "local search",
+    v1.Engine.ENGINE_LAGRANGIAN_DUAL: "the Lagrangian dual",
+    v1.Engine.ENGINE_SCIP: "SCIP",
+}
 MOST_NAMES = 12
 
 
@@ -62,7 +67,7 @@ def _plan(plan: v1.Plan) -> tuple[list[str], list[Table]]:
             f" {totals.unserved_tonnes:,.1f} t are left, at a penalty of {money(totals.unserved_penalty, scenario)}."
         )
     if plan.objective:
-        sentences.append(_proof(plan))
+        sentences.append(_proof(plan) + _engines(plan))
     if plan.HasField("revision"):
         changed = list(plan.revision.changed_truck_ids)
         have = f"{counted(len(changed), 'truck')} {'has' if len(changed) == 1 else 'have'}"
@@ -74,6 +79,11 @@ def _plan(plan: v1.Plan) -> tuple[list[str], list[Table]]:
     if totals.overhauled_tonnes:
         sentences.append(f"Loads are full, so {totals.overhauled_tonnes:,.1f} t more are loaded than were listed.")
     return sentences, [figures_table({"Plan": totals}, scenario), carriers_table(plan), leftovers_table(plan, scenario)]
+
+
+def _engines(plan: v1.Plan) -> str:
+    found, proved = _ENGINES.get(plan.found_by), _ENGINES.get(plan.proved_by)
+    return f" The plan is from {found}, and the bound from {proved}." if found and proved else ""
 
 
 def _proof(plan: v1.Plan) -> str:

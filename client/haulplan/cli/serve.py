@@ -7,7 +7,8 @@ from typing import cast
 
 import click
 
-from haulplan._sdk.embedded import server_command
+from haulplan._sdk.embedded import require_server
+from haulplan._sdk.launching import SERVER_COMMAND
 from haulplan.cli.options import together
 
 PAGE_ADDRESS = "127.0.0.1:8750"
@@ -20,7 +21,7 @@ passing_options_on = together(
 @passing_options_on
 def serve(arguments: tuple[str, ...]) -> None:
     """Run the server."""
-    _become([*server_command(), *arguments])
+    _become([*arguments])
 
 
 @passing_options_on
@@ -35,10 +36,12 @@ def ui(arguments: tuple[str, ...]) -> None:
     }
     for name, value in defaults.items():
         os.environ.setdefault(f"HAULPLAN_{name}", value)
-    _become([*server_command(), "--browser", *arguments])
+    _become(["--browser", *arguments])
 
 
-def _become(command: list[str]) -> None:
+def _become(options: list[str]) -> None:
+    require_server()
+    command = [*SERVER_COMMAND, *options]
     if sys.platform == "win32":  # There, exec starts another process and lets this one end.
         sys.exit(subprocess.call(command))
     # The same process id, so that a supervisor's signals reach the server itself.

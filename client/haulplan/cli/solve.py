@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
@@ -41,7 +41,7 @@ _SWARM_HELP = {
 }
 
 
-def _limits(seconds: int, alternative: str, about: str) -> Callable[[Command], Command]:
+def _limits(seconds: int, methods: Any, about: str) -> Callable[[Command], Command]:
     return together(
         click.option("--gap", type=Fraction(), help="Stop a solve at this proven gap. Default: 0.01."),
         click.option(
@@ -51,13 +51,13 @@ def _limits(seconds: int, alternative: str, about: str) -> Callable[[Command], C
             help=f"Return the best so far after this long. Default: {seconds}.",
         ),
         click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Seed of the search."),
-        click.option(
-            "--method", type=click.Choice(["default", alternative]), default="default", help=f"{alternative}: {about}"
-        ),
+        click.option("--method", type=click.Choice(get_args(methods)), default="default", help=about),
     )
 
 
-solve_options = _limits(60, "scip", "SCIP alone on the whole network, as in the paper.")
+solve_options = _limits(
+    60, tasks.SolveMethod, "scip: SCIP on the sparse network, from a start. cold-scip: on all of it, from nothing."
+)
 design_options = together(
     click.option("--max-subsidy", type=float, help="Recommend the cleanest fees within this budget."),
     click.option(
@@ -72,7 +72,13 @@ design_options = together(
     ),
     click.option("--max-profit-loss", type=Fraction(), help="No carrier may lose more of its profit than this."),
     click.option("--by-powertrain", is_flag=True, help="Post each fee for a powertrain, not for a fleet."),
-    _limits(600, "paper", "random starts, and an integer plan for every particle."),
+    _limits(600, tasks.DesignMethod, "paper: random starts, and an integer plan for every particle."),
+    click.option(
+        "--plan-method",
+        type=click.Choice(get_args(tasks.SolveMethod)),
+        default="default",
+        help="How the carrier's plans are sought, as for plan --method.",
+    ),
     *(
         click.option(
             f"--{name.replace('_', '-')}",

@@ -32,6 +32,7 @@ from haulplan.v1.job_pb2 import (
 )
 from haulplan.v1.plan_pb2 import (
     CarrierTotals,
+    Engine,
     FleetTotals,
     Flow,
     Objective,
@@ -177,6 +178,7 @@ __all__ = [
     "Document",
     "DriverBreak",
     "EmissionModel",
+    "Engine",
     "EvaluateSchemeRequest",
     "EvaluateSchemeResponse",
     "EvaluateSeasonRequest",

@@ -27,18 +27,54 @@ class _SolveMethod:
 class _SolveMethodEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_SolveMethod.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     SOLVE_METHOD_UNSPECIFIED: _SolveMethod.ValueType  # 0
-    """The default: a Lagrangian bound, annealing, then SCIP on a reduced network."""
+    """The default: a Lagrangian bound and local search. SCIP is called where the bound stalls above the gap."""
     SOLVE_METHOD_SCIP: _SolveMethod.ValueType  # 1
-    """SCIP on the whole network and nothing else, as in the paper."""
+    """SCIP on the sparse network, from a start, with more arcs as time allows."""
+    SOLVE_METHOD_COLD_SCIP: _SolveMethod.ValueType  # 2
+    """SCIP on the whole network, from nothing, as in the paper. It finds no plan at the paper's size."""
 
 class SolveMethod(_SolveMethod, metaclass=_SolveMethodEnumTypeWrapper):
     """How a plan is sought."""
 
 SOLVE_METHOD_UNSPECIFIED: SolveMethod.ValueType  # 0
-"""The default: a Lagrangian bound, annealing, then SCIP on a reduced network."""
+"""The default: a Lagrangian bound and local search. SCIP is called where the bound stalls above the gap."""
 SOLVE_METHOD_SCIP: SolveMethod.ValueType  # 1
-"""SCIP on the whole network and nothing else, as in the paper."""
+"""SCIP on the sparse network, from a start, with more arcs as time allows."""
+SOLVE_METHOD_COLD_SCIP: SolveMethod.ValueType  # 2
+"""SCIP on the whole network, from nothing, as in the paper. It finds no plan at the paper's size."""
 Global___SolveMethod: _TypeAlias = SolveMethod  # noqa: Y015
+
+class _Engine:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _EngineEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Engine.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    ENGINE_UNSPECIFIED: _Engine.ValueType  # 0
+    """The plan was not made by a solve, or was made by release 1.0.0."""
+    ENGINE_NONE: _Engine.ValueType  # 1
+    """No search: the plan was given, or moves no truck; or the bound is a matter of counting."""
+    ENGINE_LOCAL_SEARCH: _Engine.ValueType  # 2
+    """Cycle moves under annealing."""
+    ENGINE_LAGRANGIAN_DUAL: _Engine.ValueType  # 3
+    """The Lagrangian dual, perhaps split by the numbers of trucks."""
+    ENGINE_SCIP: _Engine.ValueType  # 4
+    """SCIP, on the arcs that the dual has not ruled out."""
+
+class Engine(_Engine, metaclass=_EngineEnumTypeWrapper):
+    """What found a plan, or proved its bound."""
+
+ENGINE_UNSPECIFIED: Engine.ValueType  # 0
+"""The plan was not made by a solve, or was made by release 1.0.0."""
+ENGINE_NONE: Engine.ValueType  # 1
+"""No search: the plan was given, or moves no truck; or the bound is a matter of counting."""
+ENGINE_LOCAL_SEARCH: Engine.ValueType  # 2
+"""Cycle moves under annealing."""
+ENGINE_LAGRANGIAN_DUAL: Engine.ValueType  # 3
+"""The Lagrangian dual, perhaps split by the numbers of trucks."""
+ENGINE_SCIP: Engine.ValueType  # 4
+"""SCIP, on the arcs that the dual has not ruled out."""
+Global___Engine: _TypeAlias = Engine  # noqa: Y015
 
 class _Objective:
     ValueType = _typing.NewType("ValueType", _builtins.int)
@@ -173,6 +209,8 @@ class Plan(_message.Message):
     REVISION_FIELD_NUMBER: _builtins.int
     MOST_UNSERVED_TONNES_FIELD_NUMBER: _builtins.int
     CARRIER_TOTALS_FIELD_NUMBER: _builtins.int
+    FOUND_BY_FIELD_NUMBER: _builtins.int
+    PROVED_BY_FIELD_NUMBER: _builtins.int
     objective_bound: _builtins.float
     """Proven for the whole network: no plan has more profit, or for the high point less pollution."""
     gap: _builtins.float
@@ -191,6 +229,10 @@ class Plan(_message.Message):
     """For a high point where tonnes may be left: the most that the plans compared may leave. That is what the
     plan at the market fee leaves, plus 0.5% of the listed tonnes.
     """
+    found_by: Global___Engine.ValueType
+    """What found the plan."""
+    proved_by: Global___Engine.ValueType
+    """What proved `objective_bound`."""
     @_builtins.property
     def trucks(self) -> _containers.RepeatedCompositeFieldContainer[Global___Truck]:
         """The trucks that leave a depot."""
@@ -256,10 +298,12 @@ class Plan(_message.Message):
         revision: Global___Revision | None = ...,
         most_unserved_tonnes: _builtins.float | None = ...,
         carrier_totals: _abc.Iterable[Global___CarrierTotals] | None = ...,
+        found_by: Global___Engine.ValueType = ...,
+        proved_by: Global___Engine.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes", "most_unserved_tonnes", b"most_unserved_tonnes", "revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "totals", b"totals"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes", "balances", b"balances", "carrier_totals", b"carrier_totals", "fleet_totals", b"fleet_totals", "flows", b"flows", "gap", b"gap", "history", b"history", "most_unserved_tonnes", b"most_unserved_tonnes", "objective", b"objective", "objective_bound", b"objective_bound", "objective_value", b"objective_value", "revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "solve_seconds", b"solve_seconds", "stop_reason", b"stop_reason", "totals", b"totals", "trucks", b"trucks", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes", "balances", b"balances", "carrier_totals", b"carrier_totals", "fleet_totals", b"fleet_totals", "flows", b"flows", "found_by", b"found_by", "gap", b"gap", "history", b"history", "most_unserved_tonnes", b"most_unserved_tonnes", "objective", b"objective", "objective_bound", b"objective_bound", "objective_value", b"objective_value", "proved_by", b"proved_by", "revision", b"revision", "scenario", b"scenario", "scheme", b"scheme", "solve_seconds", b"solve_seconds", "stop_reason", b"stop_reason", "totals", b"totals", "trucks", b"trucks", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__most_unserved_tonnes: _TypeAlias = _typing.Literal["most_unserved_tonnes"]  # noqa: Y015
     _WhichOneofArgType__most_unserved_tonnes: _TypeAlias = _typing.Literal["_most_unserved_tonnes", b"_most_unserved_tonnes"]  # noqa: Y015

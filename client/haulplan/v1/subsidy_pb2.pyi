@@ -234,6 +234,7 @@ class DesignOptions(_message.Message):
     PER_TRUCK_FIELD_NUMBER: _builtins.int
     MAX_PROFIT_LOSS_FIELD_NUMBER: _builtins.int
     BY_POWERTRAIN_FIELD_NUMBER: _builtins.int
+    PLAN_METHOD_FIELD_NUMBER: _builtins.int
     gap: _builtins.float
     """Proven gap sought in each carrier's solve, a fraction. 0 to 1. Default: 0.01."""
     time_limit_seconds: _builtins.float
@@ -252,6 +253,8 @@ class DesignOptions(_message.Message):
     """No carrier may lose more than this fraction of its profit at the market fee. 0 to 1. Default: no limit."""
     by_powertrain: _builtins.bool
     """Post each fee for a powertrain, not for a fleet. Default: false."""
+    plan_method: _plan_pb2.SolveMethod.ValueType
+    """How the carrier's integer plans are sought. Default: haulplan's own."""
     @_builtins.property
     def swarm(self) -> Global___SwarmOptions:
         """The swarm's parameters. Default: each one's own."""
@@ -279,10 +282,11 @@ class DesignOptions(_message.Message):
         per_truck: _abc.Iterable[Global___ChargeRange] | None = ...,
         max_profit_loss: _builtins.float | None = ...,
         by_powertrain: _builtins.bool = ...,
+        plan_method: _plan_pb2.SolveMethod.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_profit_loss", b"_max_profit_loss", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "fee_step", b"fee_step", "gap", b"gap", "max_profit_loss", b"max_profit_loss", "max_subsidy", b"max_subsidy", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_profit_loss", b"_max_profit_loss", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "by_powertrain", b"by_powertrain", "fee_step", b"fee_step", "gap", b"gap", "max_profit_loss", b"max_profit_loss", "max_subsidy", b"max_subsidy", "method", b"method", "per_km", b"per_km", "per_truck", b"per_truck", "seed", b"seed", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step", "_gap", b"_gap", "_max_profit_loss", b"_max_profit_loss", "_max_subsidy", b"_max_subsidy", "_target_reduction", b"_target_reduction", "_time_limit_seconds", b"_time_limit_seconds", "by_powertrain", b"by_powertrain", "fee_step", b"fee_step", "gap", b"gap", "max_profit_loss", b"max_profit_loss", "max_subsidy", b"max_subsidy", "method", b"method", "per_km", b"per_km", "per_truck", b"per_truck", "plan_method", b"plan_method", "seed", b"seed", "swarm", b"swarm", "target_reduction", b"target_reduction", "time_limit_seconds", b"time_limit_seconds"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fee_step: _TypeAlias = _typing.Literal["fee_step"]  # noqa: Y015
     _WhichOneofArgType__fee_step: _TypeAlias = _typing.Literal["_fee_step", b"_fee_step"]  # noqa: Y015

@@ -2,7 +2,11 @@
 
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
+import numpy as np
+
+from haulplan import v1
 from haulplan_server.arrays import Ints
 from haulplan_server.carrier.problem import Problem
 from haulplan_server.gap import relative_gap
@@ -12,15 +16,20 @@ ROUNDING = 1e-9
 # SCIP's own tolerances leave this much of a gap open when it has proven the optimum.
 OPTIMAL_GAP = 1e-7
 
+Engine: TypeAlias = v1.Engine.ValueType
+NO_SEARCH, SEARCH = v1.Engine.ENGINE_NONE, v1.Engine.ENGINE_LOCAL_SEARCH
+DUAL, SCIP = v1.Engine.ENGINE_LAGRANGIAN_DUAL, v1.Engine.ENGINE_SCIP
+
 
 class Incumbent:
-    """Calls `on_change` when either improves, and `on_pause` before the solver goes on to other work."""
+    """Calls `on_change` when either improves, and `on_pause` before work that may be slow to stop."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.flow: Ints | None = None
         self.value = math.inf
         self.bound = -math.inf
+        self.found_by = self.proved_by = NO_SEARCH
         self.on_change: Callable[[Incumbent], None] = lambda _: None
         self.on_pause: Callable[[Incumbent], None] = lambda _: None
 
@@ -38,7 +47,11 @@ class Incumbent:
         """Whether a solve for this gap has nothing left to do."""
         return self.is_infeasible or self.gap <= max(gap, OPTIMAL_GAP)
 
-    def offer(self, flow: Ints, *, wins_ties: bool = False) -> None:
+    def cutoff(self, gap: float) -> float:
+        """The bound that would put the plan just within a gap."""
+        return self.value - (0.999 * gap or OPTIMAL_GAP / 2) * (abs(self.value) or 1)
+
+    def offer(self, flow: Ints, engine: Engine, *, wins_ties: bool = False) -> None:
         """Keeps a flow if it is valid and better."""
         value = self.problem.value(flow)
         margin = ROUNDING * (1 + abs(value)) * (-1 if wins_ties else 1)
@@ -46,10 +59,18 @@ class Incumbent:
             if value < self.bound - 1e-6 * (1 + abs(value)):
                 raise AssertionError(f"A plan worth {value} beats the proven bound of {self.bound}.")
             self.flow, self.value, self.bound = flow, value, min(self.bound, value)
+            self.found_by = engine
             self.on_change(self)
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, engine: Engine) -> None:
         """Keeps a bound if it is higher."""
         if (bound := min(bound, self.value)) > self.bound:
-            self.bound = bound
+            self.bound, self.proved_by = bound, engine
             self.on_change(self)
+
+    def settle_trivially(self) -> bool:
+        """Offers the plan in which no truck moves. Returns whether no solver is needed."""
+        self.offer(np.zeros(0, dtype=np.int32), NO_SEARCH)
+        if is_trivial := self.problem.has_empty_window or not len(self.problem.costs):
+            self.prove(math.inf, NO_SEARCH)
+        return is_trivial

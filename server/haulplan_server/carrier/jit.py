@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
+from numba.core.runtime.nrt import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -64,8 +65,10 @@ class _ForgivingCache(FunctionCache):
     """A cache that cannot be read or written costs a compilation, and nothing more."""
 
     def load_overload(self, sig: object, target_context: object) -> object:
+        """Numba's own would first load all that compiling needs, which takes longer than a city's plan."""
         try:
-            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # A damaged pickle fails in any number of ways.
             with contextlib.suppress(OSError):
                 self.flush()
@@ -77,4 +80,13 @@ class _ForgivingCache(FunctionCache):
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(**{"error_model": "numpy", "fastmath": _FAST_MATH, **options})(function))
+    compiled: Any = numba.njit(**{"error_model": "numpy", "fastmath": _FAST_MATH, **options})(function)
+    typed_call = compiled.get_call_template
+    # Numba would compile it anew for each constant, and each width of integer, that it is called with.
+    compiled.get_call_template = lambda arguments, named: typed_call(tuple(map(_general, arguments)), named)
+    return cast(Function, compiled)
+
+
+def _general(kind: Any) -> Any:
+    kind = numba.types.unliteral(kind)
+    return numba.int64 if kind in numba.types.signed_domain else kind

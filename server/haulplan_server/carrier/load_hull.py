@@ -37,12 +37,27 @@ def corner_mixes(payloads: Floats, most_loads: Floats, least: float, most: float
 def _corners(points: Floats) -> Floats:
     if len(points) <= 4:
         return points
-    from scipy.spatial import ConvexHull  # Slow to import, and small days do without.
-
+    if points.shape[1] == 2:
+        return points[sorted({*_half_hull(points), *_half_hull(-points)})]
     # Qhull needs points of full rank, so work in the subspace that they span.
     centred = points - points.mean(axis=0)
     _, spread, axes = np.linalg.svd(centred, full_matrices=False)
     flat = centred @ axes[spread > 1e-6].T
     if flat.shape[1] == 1:
         return points[[flat.argmin(), flat.argmax()]]
+    from scipy.spatial import ConvexHull  # It takes longer to import than a city to plan, so two payloads do without.
+
     return np.asarray(points[np.sort(ConvexHull(flat).vertices)])
+
+
+def _half_hull(points: Floats) -> list[int]:
+    """The corners along the lower side of some points in a plane, by Andrew's monotone chain."""
+    chain: list[tuple[float, float, int]] = []
+    for x, y, index in sorted((x, y, index) for index, (x, y) in enumerate(points.tolist())):
+        while len(chain) > 1:
+            (x0, y0, _), (x1, y1, _) = chain[-2:]
+            if (x1 - x0) * (y - y0) - (y1 - y0) * (x - x0) > 0:
+                break
+            chain.pop()
+        chain.append((x, y, index))
+    return [index for _, _, index in chain]

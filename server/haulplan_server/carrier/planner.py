@@ -13,10 +13,11 @@ from haulplan_server import errors
 from haulplan_server.arrays import Floats, Ints
 from haulplan_server.audit import audit
 from haulplan_server.carrier.charge.expansion import Expander
-from haulplan_server.carrier.incumbent import OPTIMAL_GAP, Incumbent
+from haulplan_server.carrier.cold import solve_cold
+from haulplan_server.carrier.incumbent import NO_SEARCH, OPTIMAL_GAP, Incumbent
 from haulplan_server.carrier.interface import Effort, Listener, Solved, ignore_progress
 from haulplan_server.carrier.problem import Problem
-from haulplan_server.carrier.solve import Ending, solve, solve_with_scip_alone
+from haulplan_server.carrier.solve import Ending, solve
 from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.gap import relative_gap
 from haulplan_server.instance.instance import Instance
@@ -65,7 +66,7 @@ class Planner:
         """The carrier's best plan; at least as profitable as `known`, a valid plan for the same day."""
         attempt = _Solve(self, self.profit_problem(self.tariff.rates(scheme)), PROFIT, scheme, run)
         if known is not None:
-            attempt.best.offer(self.flow_of(known.trucks))
+            attempt.best.offer(self.flow_of(known.trucks), NO_SEARCH)
         return attempt.finish(self.flow_of(self.old_trucks) if self.network.history.revision else None)
 
     def least_pollution(self, run: Run, baseline: v1.Plan | None = None) -> Solved:
@@ -77,7 +78,7 @@ class Planner:
             baseline = self.most_profit(v1.Scheme(), Run(run.effort, half)).plan
         most_left = self.instance.most_left(baseline.totals.unserved_tonnes)
         attempt = _Solve(self, Problem.of_pollution(self.network, most_left), POLLUTION, v1.Scheme(), run)
-        attempt.best.offer(self.flow_of(baseline.trucks))
+        attempt.best.offer(self.flow_of(baseline.trucks), NO_SEARCH)
         return attempt.finish(None)
 
     def flow_of(self, trucks: Iterable[v1.Truck]) -> Ints:
@@ -109,15 +110,15 @@ class _Solve:
     def finish(self, reference: Ints | None) -> Solved:
         """Solves, keeping near a reference flow if there is one."""
         best, run, ending = self.best, self.run, Ending(None)
-        if run.effort.scip_alone:
-            solve_with_scip_alone(best, self.planner.expander, run.effort, run.deadline)
+        if run.effort.method == v1.SolveMethod.SOLVE_METHOD_COLD_SCIP:
+            solve_cold(best, self.planner.expander, run.effort, run.deadline)
         else:
             ending = solve(best, self.planner.expander, run.effort, run.deadline, run.prices, reference)
         if best.is_infeasible:
             raise NoPlanExistsError
         if best.flow is None:
             raise errors.cancelled() if run.deadline.is_cancelled() else errors.no_plan_in_time()
-        best.prove(best.problem.floor)
+        best.prove(best.problem.floor, NO_SEARCH)
         self._note(best, is_last=True)
         return Solved(self._plan(best.flow), *ending)
 
@@ -140,7 +141,7 @@ class _Solve:
     def _send_draft(self, best: Incumbent) -> None:
         """Whoever runs the solve can then answer even if SCIP will not be interrupted."""
         if best.flow is not None and self.run.listener is not ignore_progress:
-            best.prove(best.problem.floor)
+            best.prove(best.problem.floor, NO_SEARCH)
             self.run.listener(self._plan(best.flow))
 
     def _plan(self, flow: Ints) -> v1.Plan:
@@ -152,6 +153,7 @@ class _Solve:
         plan.stop_reason = self._reason(plan.gap)
         if plan.stop_reason == Reason.STOP_REASON_OPTIMAL:
             plan.objective_bound, plan.gap = plan.objective_value, 0
+        plan.found_by, plan.proved_by = self.best.found_by, self.best.proved_by
         plan.solve_seconds = time.monotonic() - self.started
         del plan.history[:]
         plan.history.extend(self.progress_log)

@@ -44,12 +44,20 @@ class Mixes(NamedTuple):
         return np.repeat(np.arange(len(self.first) - 1, dtype=np.int32), np.diff(self.first))
 
 
+class Hiring(NamedTuple):
+    """By commodity, the fewest and the most trucks that go out."""
+
+    fewest: Ints
+    most: Ints
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Always a minimisation: profit appears as negative cost.
 
     `offset` is what no choice can change. `unit` is about what one interval of a truck's time costs; every
     temperature and weight is a multiple of it, so that currencies and objectives need no tuning of their own.
+    `hiring` narrows the problem to one branch of a search over the numbers of trucks.
     """
 
     network: Network
@@ -58,6 +66,7 @@ class Problem:
     mixes: Mixes
     unit: float
     offset: float = 0
+    hiring: Hiring | None = None
 
     @classmethod
     def of_profit(cls, network: Network, rates: Floats) -> Self:
@@ -85,6 +94,11 @@ class Problem:
         """The same limits under other arc costs."""
         return replace(self, costs=costs)
 
+    def with_loads(self, loads: Ints) -> Self:
+        """Its dual may choose only this mix, by quota and payload."""
+        mixes = Mixes(np.arange(len(loads) + 1, dtype=np.int32), loads.astype(float), np.zeros(0))
+        return replace(self, mixes=_priced(mixes, self.windows))
+
     def without_costs(self) -> Self:
         """Every flow then costs nothing, so any bound above zero proves that there is none (Farkas' lemma)."""
         return replace(self, costs=0 * self.costs, mixes=self.mixes._replace(penalty=0 * self.mixes.penalty), offset=0)
@@ -97,6 +111,11 @@ class Problem:
         windows = self.windows._replace(shortfall_price=np.full(len(self.windows.least), price))
         offset = self.offset - price * windows.most_left
         return replace(self, windows=windows, mixes=_priced(self.mixes, windows), offset=offset)
+
+    @property
+    def trucks(self) -> Hiring:
+        """The limits on trucks."""
+        return self.hiring or Hiring(0 * self.network.trucks, self.network.trucks)
 
     def value(self, flow: Ints) -> float:
         """What a flow costs, penalties included."""

@@ -1,5 +1,6 @@
 """A problem's dual, with the two rules that are not arcs, slots or quotas: range, and a limit on all tonnes left."""
 
+import copy
 import math
 from dataclasses import dataclass, replace
 
@@ -65,6 +66,12 @@ class Relaxation:
         if self.expansion is None:
             return problem
         return replace(problem, network=self.expansion.network, costs=problem.costs[self.expansion.copied])
+
+    def frozen(self) -> "Relaxation":
+        """A copy that keeps the present prices, while this one climbs on."""
+        frozen = copy.copy(self)
+        frozen.dual = copy.copy(self.dual)
+        return frozen
 
     def plain_dual(self) -> Dual:
         """The present prices on the plain network, where searches move."""

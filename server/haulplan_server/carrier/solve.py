@@ -1,59 +1,57 @@
-"""The default method: prices, then rounds of search, with SCIP on a network that widens as the rounds go by.
+"""Prices, then rounds of search; and where the bound stalls above the gap, branching on counts and SCIP.
 
 Every budget here is counted in work or nodes, never in seconds, so the clock can end a solve but not steer it.
 """
 
+import copy
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from haulplan_server.arrays import Flags, Floats, Ints
+from haulplan import v1
+from haulplan_server.arrays import Floats, Ints
 from haulplan_server.carrier.charge.expansion import Expander
-from haulplan_server.carrier.incumbent import OPTIMAL_GAP, ROUNDING, Incumbent
+from haulplan_server.carrier.counts import Aim, CountTree
+from haulplan_server.carrier.incumbent import DUAL, SEARCH, Incumbent
 from haulplan_server.carrier.interface import Effort
-from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Dual, Schedule
-from haulplan_server.carrier.local_search.annealing import Annealer, draw_flow
+from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Schedule
+from haulplan_server.carrier.problem import Hiring
 from haulplan_server.carrier.relaxation import Relaxation
+from haulplan_server.carrier.rounds import Search
+from haulplan_server.carrier.second_thread import beside
 from haulplan_server.carrier.stopping import Deadline
+
+if TYPE_CHECKING:
+    from haulplan_server.carrier.subnetworks import Subnetworks
 
 
 @dataclass(frozen=True)
 class SolveParams:
-    """How a solve shares its work between the dual, the annealer and SCIP."""
+    """How a solve shares its work between the dual, the annealer and SCIP. Networks are sized by their arcs."""
 
-    work_per_node: int = 2_000
-    """Sides that the first round settles, for each node of the network."""
-    round_growth: float = 1.25
-    """Each round gets this much more work than the last."""
-    overtime: int = 4
-    """A round that has found no plan may run on to this many times its budget."""
-    first_plan_weight: float = 1.5
-    """What breaking a limit costs in the hurried first round, in the problem's units..."""
-    first_plan_rise: float = 1.3
-    """...and the factor by which that grows with each pass."""
-    share_on_levels: float = 0.4
-    """Where range binds, the share of a round's work that is spent on the levels, before each truck is followed."""
+    ample_share: float = 0.5
+    """A plan within this share of the gap asked for needs no polish."""
     worthwhile_rise: float = 0.02
     """The dual is climbed again between rounds, for as long as that closes this share of the gap."""
     rounds_between_mips: int = 8
     """On a large network, where SCIP only combines the rounds' plans."""
     small_network: int = 4_000
-    """SCIP can close the gap on a network of this many arcs."""
+    """SCIP can close the gap on a network of this size."""
     small_least_rounds: int = 6
     """There one truck is percents of the profit, and rounds cost next to nothing, so even a wide gap gets these."""
     small_mip_rounds: tuple[int, ...] = (2, 7, 12)
-    """There, the rounds after which SCIP runs..."""
-    first_node_arcs: int = 600_000
-    """...at first with this many nodes, over the number of arcs; and then with ten times more each time."""
-    strong_stability: float = 0.5
-    """What a re-plan's first search will pay to keep an arc of the old plan, in the problem's units..."""
-    faint_stability: float = 1e-4
-    """...and its last."""
+    """There, the rounds after which SCIP runs."""
+    counted_networks: range = range(1_500, 400_000)
+    """Counts are branched on where SCIP is not quicker outright, and a climb takes no more than seconds."""
+    branch_steps: int = 6
+    """Splits and calls to SCIP in each round."""
+    slow_to_stop: int = 300_000
+    """On a larger network, a solve's caller gets the plan so far after every round."""
 
 
 PARAMS = SolveParams()
@@ -78,42 +76,16 @@ def solve(
 
     `prices` come from a solve at nearby fees. `reference` is the flow that a re-plan would rather keep.
     """
-    if settle_trivially(best):
+    if best.settle_trivially():
         return Ending(None, is_settled=True)
     solver = _Solver(best, effort, deadline, expander, prices, reference)
-    solver.run(ROUGH if prices is None else ROUGH[-2:])
-    return Ending(solver.dual.prices, effort.settles_ties and solver.settle_ties())
-
-
-def solve_with_scip_alone(best: Incumbent, expander: Expander | None, effort: Effort, deadline: Deadline) -> None:
-    """The paper's method: SCIP on every arc, from nothing. Levels of range that are too many are chosen by prices."""
-    from haulplan_server.carrier.mip import formulation, scip
-
-    def on_flow(flow: Ints) -> None:
-        best.offer(relaxation.tours(flow))
-        best.on_pause(best)
-
-    if settle_trivially(best):
-        return
-    best.prove(best.problem.floor)
-    relaxation = Relaxation(best.problem, expander)
-    if expander and not expander.exact:
-        relaxation.maximise(ROUGH, deadline)
-        best.prove(math.inf if relaxation.proves_infeasible else relaxation.bound)
-    problem, settings = relaxation.on_network(best.problem), scip.Settings(effort.seed, effort.gap)
-    model = formulation.formulate(problem, np.arange(len(problem.costs), dtype=np.int32), with_hulls=False)
-    bound = scip.solve_mip(model, settings, deadline, on_flow)
-    if relaxation.is_exact:
-        best.prove(bound)
-
-
-def settle_trivially(best: Incumbent) -> bool:
-    """Offers the plan in which no truck moves. Returns whether no solver is needed."""
-    problem = best.problem
-    best.offer(np.zeros(0, dtype=np.int32))
-    if trivial := problem.has_empty_window or not len(problem.costs):
-        best.prove(math.inf)
-    return trivial
+    solver.start(ROUGH if prices is None else ROUGH[-2:])
+    if effort.method == v1.SolveMethod.SOLVE_METHOD_SCIP:
+        solver.improve_by_scip()
+    else:
+        solver.improve()
+    solver.keep_old_plan()
+    return Ending(solver.relaxation.dual.prices, effort.settles_ties and solver.settle_ties())
 
 
 class _Solver:
@@ -128,23 +100,14 @@ class _Solver:
         prices: Floats | None,
         reference: Ints | None,
     ) -> None:
-        self.best, self.effort, self.deadline, self.expander, self.reference = (
-            best,
-            effort,
-            deadline,
-            expander,
-            reference,
-        )
-        self.relaxation = Relaxation(best.problem, expander, prices)
+        self.best, self.effort, self.deadline = best, effort, deadline
+        self.expander, self.reference = expander, reference
+        self.relaxation, self.arcs = Relaxation(best.problem, expander, prices), len(best.problem.costs)
         self.random = np.random.default_rng(effort.seed)
         self.elite: deque[Ints] = deque(maxlen=PARAMS.rounds_between_mips)
+        self.tree: CountTree | None = None
         self.mips = 0
         self.is_bound_rising = True
-
-    @property
-    def dual(self) -> Dual:
-        """The relaxation's present one."""
-        return self.relaxation.dual
 
     @property
     def is_done(self) -> bool:
@@ -154,105 +117,157 @@ class _Solver:
     @property
     def is_small(self) -> bool:
         """Whether SCIP can take the whole network."""
-        return len(self.best.problem.costs) <= PARAMS.small_network
+        return self.arcs <= PARAMS.small_network
 
-    @property
-    def work(self) -> int:
-        """Sides that the first round settles."""
-        return PARAMS.work_per_node * len(self.best.problem.network.nodes.slot)
-
-    def run(self, rough_schedule: Schedule) -> None:
-        """A rough dual and a first plan, then rounds until there is reason to stop."""
-        best, reference = self.best, self.reference
-        if reference is not None:
-            best.offer(reference)
+    def start(self, rough_schedule: Schedule) -> None:
+        """Rough prices, a first plan, and fine prices."""
+        best = self.best
+        if self.reference is not None:
+            best.offer(self.reference, v1.Engine.ENGINE_NONE)
         self._price(rough_schedule)
-        if best.flow is None and not self.is_done:
-            self._find_first_plan()
+        if best.flow is None and not self.is_done and self.effort.is_alone and self.expander is None:
+            search = self._search(self.relaxation.frozen())
+            with beside(lambda until: self.relaxation.maximise(FINE, until), self.deadline) as climbed:
+                self._take(search.first_plan())
+                climbed()
+            self._prove()
+            schedule: Schedule = ()
+        else:
+            self._take(self._search().first_plan() if best.flow is None and not self.is_done else ())
+            schedule = FINE
         if best.flow is None and not self.is_done:
             self._try_to_refute()
-        self._price(() if best.is_infeasible else FINE)
-        least_rounds = self.effort.least_rounds
-        if least_rounds and self.is_small:
-            least_rounds = max(least_rounds, PARAMS.small_least_rounds)
+        self._price(() if best.is_infeasible else schedule)
+
+    def improve(self) -> None:
+        """Rounds, until there is reason to stop."""
+        best, effort = self.best, self.effort
+        least_rounds = max(effort.least_rounds, PARAMS.small_least_rounds * self.is_small) * bool(effort.least_rounds)
+        ample = PARAMS.ample_share * effort.gap * (effort.is_alone and not self.is_small)
         for number in itertools.count():
-            if self._has_spent(number, self.effort.most_rounds):
+            enough = effort.gap if number >= least_rounds else ample
+            if self._has_spent(number, effort.most_rounds) or self.deadline.is_reached() or best.is_within(enough):
                 break
-            if self.deadline.is_reached() or best.is_within(self.effort.gap if number >= least_rounds else 0):
-                break
-            self._round(number)
+            self._round(number, ample)
             if best.flow is None:
                 self.relaxation.widen()
             if not self.is_done and self.is_bound_rising:
                 self._reprice()
             if not self.is_done and self._is_time_for_mip(number):
                 self._mip()
-        if reference is not None and best.flow is not None:
-            self._restore(best.flow, reference)
+
+    def improve_by_scip(self) -> None:
+        """A round gives SCIP its start. SCIP then runs at least once, on a network that widens each time."""
+        best = self.best
+        for number in itertools.count():
+            self._take(self._search().round(number, best.flow), self.effort.gap)
+            if best.flow is not None or self.is_small or self.is_done:
+                break
+            self.relaxation.widen()
+        while not (self.deadline.is_reached() or best.is_within(self.effort.gap if self.mips else 0)):
+            self._mip()
+            if self._has_spent(self.mips, self.effort.most_mips):
+                break
+            if not self.is_done and (tree := self._tree()):
+                tree.grow(best.cutoff(self.effort.gap), PARAMS.branch_steps, self.deadline)
+                best.prove(*tree.proof)
+
+    def keep_old_plan(self) -> None:
+        """Takes back a re-plan's changes that gain nothing."""
+        best = self.best
+        if self.reference is not None and best.flow is not None:
+            for flow in self._search().restored(best.flow, self.reference):
+                best.offer(flow, best.found_by, wins_ties=True)
+
+    def settle_ties(self) -> bool:
+        """Whether the plan is now proven the dirtiest of the best."""
+        is_proven = self.best.flow is not None and self.best.is_within(0)
+        return is_proven and self.is_small and self.relaxation.is_exact and self._subnetworks().settle_ties()
 
     def _has_spent(self, count: int, limit: int | None) -> bool:
         return limit is not None and count >= limit and self.best.flow is not None
 
     def _price(self, schedule: Schedule) -> None:
-        relaxation = self.relaxation
-        relaxation.kept = [flow for flow in (self.reference, self.best.flow) if flow is not None]
+        self.relaxation.kept = [flow for flow in (self.reference, self.best.flow) if flow is not None]
         for stage in schedule:
-            relaxation.maximise([stage], self.deadline)
-            self.best.prove(math.inf if relaxation.proves_infeasible else relaxation.bound)
+            self.relaxation.maximise([stage], self.deadline)
+            self._prove()
+
+    def _prove(self) -> None:
+        self.best.prove(math.inf if self.relaxation.proves_infeasible else self.relaxation.bound, DUAL)
 
     def _reprice(self) -> None:
         before = self.relaxation.bound
         self._price(FINE)
         self.is_bound_rising = self.relaxation.bound - before > PARAMS.worthwhile_rise * (self.best.value - before)
 
-    def _find_first_plan(self) -> None:
-        """Hurries to any plan, so that there is an answer whenever the clock stops."""
-        annealer = self._annealer(self.reference, PARAMS.strong_stability)
-        annealer.harden(PARAMS.first_plan_weight)
-        while annealer.work < self.work and not self.deadline.is_reached():
-            if annealer.run_pass(rise=PARAMS.first_plan_rise):
-                self.best.offer(self.relaxation.tours(annealer.best_flow))
-                self.best.on_pause(self.best)
-                return
-
     def _try_to_refute(self) -> None:
-        costless = Relaxation(self.best.problem.without_costs(), self.expander, self.dual.prices)
+        costless = Relaxation(self.best.problem.without_costs(), self.expander, self.relaxation.dual.prices)
         costless.maximise(ROUGH, self.deadline)
         if costless.proves_infeasible:
-            self.best.prove(math.inf)
+            self.best.prove(math.inf, DUAL)
 
-    def _round(self, number: int) -> None:
-        # A re-plan that is slow to meet its gap cares less and less for the old plan, and at times starts afresh.
-        reference, stability = self.reference if number % 3 < 2 else None, PARAMS.strong_stability / (1 + number)
-        budget, relaxation = self.work * PARAMS.round_growth**number, self.relaxation
-        share = 1 if self.expander is None else PARAMS.share_on_levels
-        flow = self._anneal(
-            self._annealer(reference, stability), share * budget, PARAMS.overtime * budget, relaxation.tours
-        )
-        if self.expander and (start := self.best.flow if flow is None else flow) is not None:
-            # Levels let a search add trucks and charging, but make it hard to change one stop of a tour.
-            bonus = None if reference is None else self._bonus(reference, stability)
-            annealer = Annealer(relaxation.plain_dual(), self.random, start, bonus, self.expander)
-            flow = self._anneal(annealer, budget, budget, lambda flow: flow)
+    def _search(self, relaxation: Relaxation | None = None) -> Search:
+        return Search(relaxation or self.relaxation, self.expander, self.reference, self.random, self.deadline)
+
+    def _take(self, flows: Iterable[Ints], enough: float = 0) -> None:
+        """Offers a search's flows, until the gap is that small."""
+        flow = None
+        for flow in flows:
+            self.best.offer(flow, SEARCH)
+            if self.best.is_within(enough):
+                break
         if flow is not None:
             self.elite.append(flow)
-        self.best.on_pause(self.best)
+            if self.arcs > PARAMS.slow_to_stop:
+                self.best.on_pause(self.best)
 
-    def _anneal(self, annealer: Annealer, budget: float, most: float, as_tours: Callable[[Ints], Ints]) -> Ints | None:
-        """Runs for a budget of work, or up to `most` for want of a valid flow. Returns the best that it found."""
-        while annealer.work < (most if annealer.record == math.inf else budget) and not self.deadline.is_reached():
-            if annealer.run_pass():
-                self.best.offer(as_tours(annealer.best_flow))
-        return as_tours(annealer.best_flow) if annealer.record < math.inf else None
+    def _round(self, number: int, ample: float) -> None:
+        """A search. After the first, and until the gap is met, other work goes with it."""
+        best, tree = self.best, self._tree() if number and not self.is_done else None
+        aim = tree.aim(best.cutoff(self.effort.gap)) if tree and number % 2 == 0 else None
+        flows = self._search(aim and self._held(aim, Hiring(0 * aim.trucks, aim.trucks))).round(number, best.flow)
+        if not (tree or (number and self.effort.is_alone)):
+            self._take(flows, ample)
+            return
+        if tree:
+            best.on_pause(best)
+        with beside(self._companion(number, tree), self.deadline, is_threaded=self.effort.is_alone) as other_flows:
+            self._take(flows, ample)
+            if not best.is_within(self.effort.gap):
+                self._take(other_flows())
+                if tree:
+                    best.prove(*tree.proof)
+        is_counted = aim and aim.loads is not None and not self.is_done
+        if aim and is_counted and (counted := self._held(aim, Hiring(aim.trucks, aim.trucks), aim.loads)):
+            self._subnetworks().realise(counted, aim.attempt)
 
-    def _annealer(self, reference: Ints | None, stability: float) -> Annealer:
-        """One on the dual's network."""
-        if reference is None:
-            return Annealer(self.dual, self.random, draw_flow(self.dual, self.random))
-        bonus, expansion = self._bonus(reference, stability), self.relaxation.expansion
-        return Annealer(
-            self.dual, self.random, self.relaxation.lifted(reference), bonus[expansion.copied] if expansion else bonus
-        )
+    def _companion(self, number: int, tree: CountTree | None) -> Callable[[Deadline], list[Ints]]:
+        """Branching; and a second search if that has nothing to do. It shares nothing that the first one changes."""
+        cutoff, flow, (random,) = self.best.cutoff(self.effort.gap), self.best.flow, self.random.spawn(1)
+
+        def work(until: Deadline) -> list[Ints]:
+            if (tree and tree.grow(cutoff, PARAMS.branch_steps, until)) or not self.effort.is_alone:
+                return []
+            return list(Search(self.relaxation, self.expander, self.reference, random, until).round(number, flow))[-1:]
+
+        return work
+
+    def _tree(self) -> CountTree | None:
+        best, relaxation = self.best, self.relaxation
+        may_branch = best.flow is not None and self.effort.most_mips != 0 and self.arcs in PARAMS.counted_networks
+        if self.tree is None and may_branch:
+            self.tree = CountTree(
+                copy.copy(relaxation.dual) if relaxation.is_exact else relaxation.plain_dual(), self.effort.seed
+            )
+        return self.tree
+
+    def _held(self, aim: Aim, hiring: Hiring, loads: Ints | None = None) -> Relaxation | None:
+        """The relaxation within some limits, from an aim's prices. None if those leave no flow."""
+        problem = replace(self.best.problem, hiring=hiring)
+        relaxation = Relaxation(problem if loads is None else problem.with_loads(loads), self.expander, aim.prices)
+        relaxation.maximise((ROUGH[-1], *FINE[:2]), self.deadline)
+        return None if relaxation.proves_infeasible else relaxation
 
     def _is_time_for_mip(self, number: int) -> bool:
         if self._has_spent(self.mips, self.effort.most_mips):
@@ -262,75 +277,13 @@ class _Solver:
         return (number + 1) % PARAMS.rounds_between_mips == 0
 
     def _mip(self) -> None:
-        """SCIP on the arcs of least forcing cost and those of recent plans. On a small network, all that could help."""
-        from haulplan_server.carrier.mip import formulation, scip  # Slow to import, and most solves end before this.
-
-        best, relaxation = self.best, self.relaxation
-        takes_all = self.is_small and relaxation.is_exact
-        chosen, left_out = self._promising_arcs(math.inf if takes_all else 1_000 * 2**self.mips)
-        start = None if best.flow is None else relaxation.lifted(best.flow)
-        for flow in (*map(relaxation.lifted, self.elite), start):
-            if flow is not None:
-                chosen[flow] = True
-        arcs = np.flatnonzero(chosen).astype(np.int32)
-        settings = scip.Settings(self.effort.seed, self.effort.gap, 20 * 2 ** min(self.mips, 30))
         if self.is_small:
-            cutoff = best.value - OPTIMAL_GAP / 2 * abs(best.value) if start is not None else math.inf
-            settings, start = settings._replace(gap=0, nodes=self._nodes(len(arcs), self.mips), cutoff=cutoff), None
-        model = formulation.formulate(relaxation.on_network(best.problem), arcs, with_hulls=True)
-        bound = scip.solve_mip(model, settings, self.deadline, lambda flow: best.offer(relaxation.tours(flow)), start)
-        if relaxation.is_exact:
-            best.prove(min(bound, left_out))
-        best.on_pause(best)
+            self._subnetworks().close_gap(self.mips)
+        else:
+            self._subnetworks().combine(self.elite, self.mips)
         self.mips += 1
 
-    def settle_ties(self) -> bool:
-        """Swaps a plan that is proven the best for the dirtiest that is as good. Returns whether that is proven too."""
-        from haulplan_server.carrier.mip import formulation, scip
+    def _subnetworks(self) -> "Subnetworks":
+        from haulplan_server.carrier.subnetworks import Subnetworks  # Slow to import, and most solves end before this.
 
-        best, relaxation, pollution = self.best, self.relaxation, self.best.problem.network.arcs.pollution
-        if best.flow is None or not (best.is_within(0) and self.is_small and relaxation.is_exact):
-            return False
-
-        def on_flow(flow: Ints) -> None:
-            if best.flow is not None and pollution[tours := relaxation.tours(flow)].sum() > pollution[best.flow].sum():
-                best.offer(tours, wins_ties=True)
-
-        arcs = np.flatnonzero(self._promising_arcs(math.inf)[0]).astype(np.int32)
-        most_cost = best.value + ROUNDING * (1 + abs(best.value)) / 2
-        model = formulation.formulate(
-            relaxation.on_network(best.problem), arcs, with_hulls=True, dirtiest_within=most_cost
-        )
-        cutoff = -pollution[best.flow].sum() * (1 + 1e-6) - 1e-6
-        bound = scip.solve_mip(
-            model, scip.Settings(self.effort.seed, 0, self._nodes(len(arcs), 1), cutoff), self.deadline, on_flow
-        )
-        return bool(-bound <= pollution[best.flow].sum() * (1 + 2e-6) + 2e-6)
-
-    def _promising_arcs(self, most: float) -> tuple[Flags, float]:
-        """So many of the dual's arcs, of least forcing cost; and a bound on every plan that uses another."""
-        forcing_costs = self.dual.forcing_costs()
-        # An arc whose forcing cost is past the gap is in no better plan.
-        widest = self.best.value - self.dual.bound
-        if most < len(forcing_costs):
-            widest = min(widest, np.partition(forcing_costs, int(most) - 1)[int(most) - 1])
-        chosen = forcing_costs <= widest + 1e-6
-        return chosen, self.dual.bound + float(forcing_costs[~chosen].min(initial=math.inf))
-
-    def _nodes(self, arcs: int, attempt: int) -> int:
-        return int(PARAMS.first_node_arcs * 10 ** min(attempt, 6) // max(arcs, 1)) + 1
-
-    def _restore(self, flow: Ints, reference: Ints) -> None:
-        """Takes back changes to the old plan that gain nothing."""
-        bonus = self._bonus(reference, PARAMS.faint_stability)
-        annealer = Annealer(self.relaxation.plain_dual(), self.random, flow, bonus, self.expander)
-        while not self.deadline.is_reached():
-            annealer.harden(1e6)
-            if not annealer.run_pass(temperature=0):
-                break
-            self.best.offer(annealer.best_flow, wins_ties=True)
-
-    def _bonus(self, reference: Ints, units: float) -> Floats:
-        bonus = np.zeros(len(self.best.problem.costs))
-        bonus[reference] = units * self.best.problem.unit
-        return bonus
+        return Subnetworks(self.best, self.relaxation, self.effort, self.deadline)

@@ -1,5 +1,6 @@
 """A solver process: takes subproblems from a pipe, and answers on it."""
 
+import gc
 import os
 import queue
 import signal
@@ -31,9 +32,9 @@ class Assignment:
     reports_progress: bool
 
 
-def work(pipe: Connection, niceness: int) -> None:
+def work(pipe: Connection) -> None:
     """The process's whole life."""
-    _detach(niceness)
+    _detach()
     inbox: queue.Queue[tuple[Assignment, threading.Event]] = queue.Queue()
     lock = threading.Lock()
 
@@ -71,6 +72,8 @@ def work(pipe: Connection, niceness: int) -> None:
 def _serve(inbox: queue.Queue[tuple[Assignment, threading.Event]], send: Callable[[Tag, object], None]) -> None:
     from haulplan_server.execution.solving import solve_subproblem
 
+    gc.freeze()
+    gc.enable()
     send("ready", None)
     while True:
         assignment, cancelled = inbox.get()
@@ -84,12 +87,10 @@ def _serve(inbox: queue.Queue[tuple[Assignment, threading.Event]], send: Callabl
             send("fault", traceback.format_exc())
 
 
-def _detach(niceness: int) -> None:
+def _detach() -> None:
     """Signals are the server's to act on, and SCIP's chatter would spoil its JSON log."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     void = os.open(os.devnull, os.O_WRONLY)
     os.dup2(void, 1)
     os.dup2(void, 2)
-    if hasattr(os, "nice"):
-        os.nice(niceness)

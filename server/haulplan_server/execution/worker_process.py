@@ -1,26 +1,64 @@
 """The server's end of a solver process: starts it, talks to it, and notices when it is lost."""
 
+import contextlib
+import gc
 import multiprocessing
+import os
 import threading
 import time
-from typing import Any
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
+from typing import TYPE_CHECKING, Any
 
-from haulplan_server.execution import worker
+if TYPE_CHECKING:
+    from haulplan_server.execution import worker
+
+_ahead: list[tuple[BaseProcess, Connection]] = []
 
 
 class WorkerLostError(Exception):
     """The process has crashed or hung."""
 
 
+def start_ahead() -> None:
+    """Starts the first solver process while the server is still loading. This module imports little, to allow that."""
+    _ahead.append(_start())
+
+
+def _start() -> tuple[BaseProcess, Connection]:
+    context = multiprocessing.get_context("spawn")
+    pipe, far_end = context.Pipe()
+    process = context.Process(target=_work, args=(far_end,), daemon=True)
+    process.start()
+    far_end.close()
+    return process, pipe
+
+
+def _work(pipe: Connection) -> None:
+    gc.disable()  # Until the solver is loaded.
+    from haulplan_server.execution import worker
+
+    worker.work(pipe)
+
+
+def end_unused() -> None:
+    """Ends a process that was started ahead, if no job has needed it."""
+    while _ahead:
+        _ahead.pop()[0].kill()
+
+
 class WorkerProcess:
     """A child process, and the pipe to it."""
 
     def __init__(self, niceness: int, hang_seconds: float) -> None:
-        context = multiprocessing.get_context("spawn")
-        self._pipe, far_end = context.Pipe()
-        self.process = context.Process(target=worker.work, args=(far_end, niceness), daemon=True)
-        self.process.start()
-        far_end.close()
+        try:
+            self.process, self._pipe = _ahead.pop()
+        except IndexError:
+            self.process, self._pipe = _start()
+        if hasattr(os, "setpriority"):
+            with contextlib.suppress(OSError):
+                own = os.getpriority(os.PRIO_PROCESS, 0)
+                os.setpriority(os.PRIO_PROCESS, self.process.pid or 0, own + niceness)
         self._hang_seconds, self._heard = hang_seconds, time.monotonic()
 
     def send(self, message: object) -> None:
@@ -35,7 +73,7 @@ class WorkerProcess:
         finally:
             watchdog.cancel()
 
-    def receive(self, seconds: float) -> tuple[worker.Tag, Any]:
+    def receive(self, seconds: float) -> tuple["worker.Tag", Any]:
         """The next message, or "alive" if none comes in that time."""
         try:
             if self._pipe.poll(seconds):

@@ -137,6 +137,5 @@ class Instance:
         return np.where(self.kinds == CHARGING, 0, stated).astype(np.int32)
 
     def most_left(self, baseline_tonnes: float) -> float:
-        """Waste left is no saving: the most that a plan may leave, to be compared with a baseline that "
-        "leaves so much."""
+        """Waste left is no saving: the most that a plan may leave, to be compared with one that leaves this much."""
         return baseline_tonnes + LEFT_TOLERANCE * sum(sum(listed_tonnes(site).values()) for site in self.sites)

@@ -10,7 +10,7 @@ from haulplan_server.instance.instance import Instance
 from haulplan_server.jobs.admission import fee_space_of, scheme_of
 from haulplan_server.jobs.store import scenarios_of
 from haulplan_server.replanning.revision import changed_trucks, read_replan
-from haulplan_server.subsidy.context import JobContext
+from haulplan_server.subsidy.context import JobContext, PlanningBy
 from haulplan_server.subsidy.design import Designer
 from haulplan_server.subsidy.evaluation import evaluate
 from haulplan_server.subsidy.season.days import days_of
@@ -35,6 +35,8 @@ def run_task(task: v1.Task, warnings: list[v1.Finding], context: JobContext) -> 
 
 def _result(task: v1.Task, context: JobContext) -> v1.Result:
     work, scheme = getattr(task, str(task.WhichOneof("kind"))), scheme_of(task)
+    if isinstance(work.options, v1.DesignOptions):
+        context = replace(context, executor=PlanningBy(context.executor, work.options.plan_method))
     match work:
         case v1.DesignTask():
             settings = DesignSettings.of(work.options)
@@ -51,7 +53,7 @@ def _result(task: v1.Task, context: JobContext) -> v1.Result:
     options: v1.SolveOptions = work.options
     deadline = Deadline.after(options.time_limit_seconds or DEFAULT_SECONDS, context.is_cancelled)
     gap = options.gap if options.HasField("gap") else DEFAULT_GAP
-    effort = Effort(gap, options.seed, scip_alone=options.method == v1.SolveMethod.SOLVE_METHOD_SCIP)
+    effort = Effort(gap, options.seed, method=options.method)
     match work:
         case v1.EvaluateSeasonTask():
             seconds, effort = options.time_limit_seconds or STUDY_SECONDS, replace(effort, most_rounds=3, most_mips=1)
@@ -59,6 +61,8 @@ def _result(task: v1.Task, context: JobContext) -> v1.Result:
         case v1.EvaluateTask():
             effort = replace(effort, least_rounds=4)
             return v1.Result(evaluation=evaluate(Instance(work.scenario), scheme, effort, deadline, context))
+    effort = replace(effort, is_alone=True)
+    match work:
         case v1.ReplanTask():
             return v1.Result(plan=_replan(work, scheme, effort, deadline, context))
         case v1.HighPointTask():

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from haulplan import v1
+from haulplan_server.carrier.interface import Listener, ignore_progress
+from haulplan_server.carrier.stopping import Deadline
 from haulplan_server.errors import Kind, TaskError
-from haulplan_server.execution.subproblems import Answer, Executor
+from haulplan_server.execution.subproblems import Answer, Executor, ProfitSubproblem, Subproblem
 from haulplan_server.subsidy.checkpoint import Checkpoint
 
 
@@ -36,3 +38,24 @@ def gather(futures: Iterable[Future[Answer]]) -> list[Answer | None]:
                 raise
             answers.append(None)
     return answers
+
+
+@dataclass(frozen=True)
+class PlanningBy:
+    """An executor whose carrier's plans are sought by a given method."""
+
+    executor: Executor
+    method: v1.SolveMethod.ValueType
+
+    @property
+    def width(self) -> int:
+        """Subproblems that can run at once."""
+        return self.executor.width
+
+    def submit(
+        self, subproblem: Subproblem[Answer], deadline: Deadline, listener: Listener = ignore_progress
+    ) -> Future[Answer]:
+        """Queues a subproblem."""
+        if isinstance(subproblem, ProfitSubproblem):
+            subproblem = replace(subproblem, effort=replace(subproblem.effort, method=self.method))
+        return self.executor.submit(subproblem, deadline, listener)

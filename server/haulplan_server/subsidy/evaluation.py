@@ -57,7 +57,7 @@ def evaluate(
 def _first_plans(
     instance: Instance, schemes: list[v1.Scheme], effort: Effort, deadline: Deadline, context: JobContext
 ) -> list[Solved]:
-    if noise.is_small(instance) and not effort.scip_alone:
+    if noise.is_small(instance) and effort.method != v1.SolveMethod.SOLVE_METHOD_COLD_SCIP:
         effort = noise.settling(effort.seed)
     seconds, futures = deadline.seconds_left, []
     for n, scheme in enumerate(schemes):

@@ -71,7 +71,7 @@ def test_several_files_each_have_their_kind_and_the_depot_is_given(saved, tmp_pa
         (PLAIN.replace("lat,lon", "y,x"), None),
         (PLAIN.replace("lat,lon", "x,y"), None),
         (PLAIN.replace("tonnes\n", "amount\n,,,,kg\n").replace(",90", ",90000"), None),
-        (PLAIN + "Total,,,,90\n", None),
+        (PLAIN + ",,-,-,-\nTotal,,89.6,364.7,90\n", None),
         (PLAIN.replace(",90", ",90000"), ImportMapping(units={"tonnes": "kg"})),
         (PLAIN.replace(",90", ",22500"), ImportMapping(per="year", days=250)),
         (PLAIN.replace(",90", ",900"), ImportMapping(per="project", days=10)),
@@ -207,7 +207,7 @@ def test_lanes_trucks_and_drive_times_are_read(read):
     scenario = read(
         PLAIN,
         lanes="from,to,price,toll\nDig,Mill,31,4\n",
-        trucks="plate,fuel,payload,range\nB1,electric,10,120\nB2,electric,10,120\nB3,diesel,15,\n",
+        trucks="plate,fuel,payload,range\nB1,electric,10,120\nB2,electric,10,120\nB3,diesel,15,\nTotal,,35,\n",
         distances="from,to,km,minutes\n" + "".join(f"{a},{b},5,12\n" for a, b in pairs),
     ).scenario
     assert list(scenario.prices.lanes) == [v1.Lane(from_site_id="Dig", to_site_id="Mill", haulage_per_tonne=31, toll=4)]
@@ -228,7 +228,7 @@ def test_the_template_holds_a_real_carriers_day(tmp_path, seed):
 def test_a_register_becomes_the_days_of_a_period(saved):
     register = """id,kind,lat,lon,start,end,tonnes
 Early,production,29.84,121.6,2026-05-01,2026-05-10,1000
-Late,production,29.85,121.6,2026-05-06,2026-05-25,600
+Late,production,29.85,121.6,6 May 2026,25.05.2026,600
 Mill,processing,29.9,121.51,,,
 """
     days = haulplan.import_season(

@@ -71,7 +71,8 @@ def resources_of(problem: Problem) -> smoothing.Resources:
     network = problem.network
     counters = np.where(network.counters == NONE, NONE, network.counters + len(network.slots))
     items = np.column_stack([network.nodes.slot, counters]).astype(np.int32)
-    return smoothing.Resources(network.slots.astype(float), network.trucks.astype(float), items, problem.mixes)
+    fewest, most = (limit.astype(float) for limit in problem.trucks)
+    return smoothing.Resources(network.slots.astype(float), most - fewest, fewest, items, problem.mixes)
 
 
 class Dual:
@@ -105,6 +106,7 @@ class Dual:
         return float(
             self.problem.offset
             + (resources.trucks * np.minimum(round_trip, 0)).sum()
+            + resources.hired @ np.where(resources.hired > 0, round_trip, 0)
             + np.minimum.reduceat(self._mix_costs(), mixes.first[:-1]).sum()
             - (resources.bays * self.prices[: len(resources.bays)]).sum()
         )
@@ -141,7 +143,8 @@ class Dual:
         network, node_price = self.problem.network, smoothing.node_prices(self.resources, self._proving_prices)
         onward = shortest_paths.cheapest_onward(self.graph, node_price)
         reduced_cost, approach = shortest_paths.reduced_costs(self.graph, node_price, onward)
-        approach += np.maximum(onward[: self.graph.depots], 0)[network.nodes.commodity]
+        first_truck = np.where(self.resources.hired > 0, 0, np.maximum(onward[: self.graph.depots], 0))
+        approach += np.where(self.problem.trucks.most > 0, first_truck, np.inf)[network.nodes.commodity]
         return reduced_cost + approach[network.arcs.tail]
 
     @property

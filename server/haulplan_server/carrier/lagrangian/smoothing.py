@@ -16,10 +16,14 @@ from haulplan_server.carrier.problem import Mixes
 
 
 class Resources(NamedTuple):
-    """What has a price: first the bay slots, then the load counts. `items` lists what a visit to each node pays."""
+    """What has a price: first the bay slots, then the load counts. `items` lists what a visit to each node pays.
+
+    By commodity, the trucks `hired` must go out, and so many further `trucks` may.
+    """
 
     bays: Floats
     trucks: Floats
+    hired: Floats
     items: Ints
     mixes: Mixes
 
@@ -51,6 +55,9 @@ def departures(resources: Resources, round_trip: Floats, temperature: float) -> 
         odds = math.exp(-abs(round_trip[commodity]) / temperature)
         cost += resources.trucks[commodity] * (min(round_trip[commodity], 0.0) - temperature * math.log1p(odds))
         sent[commodity] = resources.trucks[commodity] * (1.0 if round_trip[commodity] < 0 else odds) / (1 + odds)
+        if resources.hired[commodity] > 0:
+            cost += resources.hired[commodity] * round_trip[commodity]
+            sent[commodity] += resources.hired[commodity]
     return cost, sent
 
 

@@ -33,6 +33,8 @@ class AnnealingParams:
     """Factor on the floor under all weights, after a pass that never came within the limits..."""
     fall: float = 0.55
     """...and after one that did."""
+    fall_with_penalties: float = 0.9
+    """The same where tonnes may be left, which makes the limits far easier to come within."""
     breadth: int = 65
     """Sides that a search for a cycle may settle..."""
     stake: float = 0.07
@@ -71,7 +73,7 @@ class Annealer:
         self._dual, self._random = dual, random
         self._bonus = 0.0 if bonus is None else bonus
         problem, network = dual.problem, dual.problem.network
-        self._flow = _flow_by_node(network, start)
+        self._flow = _flow_by_node(network, start, problem.trucks.most)
         self._tours = Tours.of(network, expander.battery, expander.needs.least, start) if expander else None
         self._best = self._flow._replace(visits=self._flow.visits.copy(), arrivals=self._flow.arrivals.copy())
 
@@ -124,8 +126,9 @@ class Annealer:
     def _reweigh(self, rise: float, *, came_within_limits: bool) -> None:
         unit, weights = self._dual.problem.unit, self._usage.weight
         if came_within_limits:
-            self._weight = max(self._weight * PARAMS.fall, PARAMS.least_weight * unit)
-            np.maximum(weights * PARAMS.fall, self._weight, out=weights)
+            fall = PARAMS.fall if self._dual.problem.network.instance.must_serve_all else PARAMS.fall_with_penalties
+            self._weight = max(self._weight * fall, PARAMS.least_weight * unit)
+            np.maximum(weights * fall, self._weight, out=weights)
         else:
             self._weight = min(self._weight * rise, 1e6 * unit)
             np.maximum(weights * PARAMS.fading, self._weight, out=weights)
@@ -151,20 +154,20 @@ class Annealer:
 def draw_flow(dual: Dual, random: np.random.Generator) -> Ints:
     """Round trips drawn at random from the dual's fractional flow. They break limits, but not by much."""
     network, spread = dual.problem.network, dual.spread()
-    sent = np.minimum(np.floor(spread.sent + random.random(len(spread.sent))), network.trucks).astype(int)
+    sent = np.minimum(np.floor(spread.sent + random.random(len(spread.sent))), dual.problem.trucks.most).astype(int)
     sent[np.isinf(dual.round_trip)] = 0
     starts = np.repeat(np.arange(len(sent), dtype=np.int32), sent)
     chances = random.random((len(starts), network.longest_tour))
     return shortest_paths.draw_round_trips(spread.graph, spread.share, starts, chances)
 
 
-def _flow_by_node(network: Network, arcs: Ints) -> cycle_moves.Flow:
+def _flow_by_node(network: Network, arcs: Ints, trucks: Ints) -> cycle_moves.Flow:
     """Gives each node places for its visitors, with room for one more than its bays allow."""
     nodes, heads = network.nodes, network.arcs.head[arcs]
     visits = np.bincount(heads, minlength=len(nodes.slot)).astype(np.int32)
     places = np.where(nodes.slot == NONE, PARAMS.queue_places + network.slots.max(), network.slots[nodes.slot] + 1)
     places = np.maximum(np.minimum(places, network.trucks[nodes.commodity]), visits)
-    places[: len(network.commodities)] = network.trucks
+    places[: len(trucks)] = np.maximum(trucks, visits[: len(trucks)])
     first_place = np.concatenate([[0], np.cumsum(places)]).astype(np.int32)
     flow = cycle_moves.Flow(first_place, visits, np.zeros(first_place[-1], dtype=np.int32))
     flow.arrivals[_filled(flow)] = arcs[np.argsort(heads, kind="stable")]

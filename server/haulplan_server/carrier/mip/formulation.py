@@ -28,6 +28,20 @@ class Formulation(NamedTuple):
             first_load, first_load + len(network.quotas) * len(network.payloads)
         )
 
+    def flow_of(self, values: Floats) -> Ints:
+        """The flow in a solution whose arcs are whole."""
+        return np.repeat(self.arcs, values[: len(self.arcs)].round().astype(int))
+
+    def cost_of(self, values: Floats) -> float:
+        """A solution's objective value."""
+        terms = self.model.objective.linear_coefficients
+        return float(self.model.objective.offset + values[list(terms.ids)] @ list(terms.values))
+
+    def counts_of(self, values: Floats) -> tuple[Ints, Ints]:
+        """A solution's trucks by commodity, and its loads by quota and payload."""
+        trucks, loads = (values[columns].round().astype(np.int32) for columns in self.count_columns)
+        return trucks, loads.reshape(-1, len(self.problem.network.payloads))
+
     def values_of(self, flow: Ints) -> Floats:
         """A flow as values of the integer columns."""
         network = self.problem.network
@@ -36,10 +50,13 @@ class Formulation(NamedTuple):
         return np.concatenate([on_arcs, trucks, network.load_counts(flow).ravel()]).astype(float)
 
 
-def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool, dirtiest_within: float | None = None) -> Formulation:
+def formulate(
+    problem: Problem, arcs: Ints, *, with_hulls: bool, whole_arcs: bool = True, dirtiest_within: float | None = None
+) -> Formulation:
     """M1 on some of the arcs.
 
     `with_hulls` ties each quota's counts to its corner mixes, which makes the relaxation as tight as the dual.
+    Without `whole_arcs`, only the counts of trucks and loads are whole.
     With `dirtiest_within`, the cost is held to that, and the objective is pollution with its sign turned.
     """
     network, windows, mixes = problem.network, problem.windows, problem.mixes
@@ -49,8 +66,8 @@ def formulate(problem: Problem, arcs: Ints, *, with_hulls: bool, dirtiest_within
     model = _ModelBuilder(problem.offset)
 
     trucks = network.trucks[network.nodes.commodity[head]]
-    flow = model.columns(problem.costs[arcs], np.where(slot == NONE, trucks, network.slots[slot]), integer=True)
-    used = model.columns(np.zeros(depots), network.trucks, integer=True)
+    flow = model.columns(problem.costs[arcs], np.where(slot == NONE, trucks, network.slots[slot]), integer=whole_arcs)
+    used = model.columns(np.zeros(depots), problem.trucks.most, integer=True, lower=problem.trucks.fewest)
     most_loads = np.floor((windows.most[:, None] + TOLERANCE_TONNES) / windows.payloads).ravel()
     loads = model.columns(np.zeros(quotas * payloads), most_loads, integer=True)
 
@@ -110,12 +127,12 @@ class _ModelBuilder:
         self._model.objective.offset = offset
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
-    def columns(self, costs: Floats, upper: ArrayLike, *, integer: bool) -> Ints:
-        """Adds variables from 0 to `upper`, and returns their ids."""
+    def columns(self, costs: Floats, upper: ArrayLike, *, integer: bool, lower: ArrayLike = 0) -> Ints:
+        """Adds variables within bounds, and returns their ids."""
         variables, objective = self._model.variables, self._model.objective.linear_coefficients
         ids = np.arange(len(costs), dtype=np.int32) + len(variables.ids)
         variables.ids.extend(ids.tolist())
-        variables.lower_bounds.extend([0] * len(ids))
+        variables.lower_bounds.extend(np.broadcast_to(lower, len(ids)).tolist())
         variables.upper_bounds.extend(np.broadcast_to(upper, len(ids)).tolist())
         variables.integers.extend([integer] * len(ids))
         objective.ids.extend(ids.tolist())

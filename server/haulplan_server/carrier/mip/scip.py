@@ -14,7 +14,7 @@ from ortools.math_opt import callback_pb2, model_parameters_pb2, parameters_pb2,
 from ortools.math_opt.core.python import solver
 from ortools.util.python.solve_interrupter import SolveInterrupter
 
-from haulplan_server.arrays import Ints
+from haulplan_server.arrays import Floats, Ints
 from haulplan_server.carrier.mip.formulation import Formulation
 from haulplan_server.carrier.stopping import Deadline
 
@@ -36,11 +36,14 @@ def solve_mip(
     formulation: Formulation,
     settings: Settings,
     deadline: Deadline,
-    on_flow: Callable[[Ints], object],
+    on_solution: Callable[[Floats], object],
     start: Ints | None = None,
 ) -> float:
-    """Reports each flow found. Returns a bound that holds for these arcs alone: infinite if they allow no flow."""
-    arcs, non_zero = formulation.arcs, sparse_containers_pb2.SparseVectorFilterProto(skip_zero_values=True)
+    """Reports each solution found, by column.
+
+    Returns a bound that holds for these arcs alone: infinite if they allow no flow.
+    """
+    non_zero = sparse_containers_pb2.SparseVectorFilterProto(skip_zero_values=True)
     guidance = model_parameters_pb2.ModelSolveParametersProto(variable_values_filter=non_zero)
     if start is not None:
         values = formulation.values_of(start)
@@ -50,10 +53,11 @@ def solve_mip(
         guidance.branching_priorities.values.extend([priority] * len(columns))
 
     def report(solution: sparse_containers_pb2.SparseDoubleVectorProto) -> None:
-        columns, trucks = np.array(solution.ids, dtype=int), np.array(solution.values).round().astype(int)
-        on_flow(np.repeat(arcs[columns[columns < len(arcs)]], trucks[columns < len(arcs)]))
+        values = np.zeros(len(formulation.model.variables.ids))
+        values[np.array(solution.ids, dtype=int)] = solution.values
+        on_solution(values)
 
-    def on_solution(data: callback_pb2.CallbackDataProto) -> callback_pb2.CallbackResultProto:
+    def on_event(data: callback_pb2.CallbackDataProto) -> callback_pb2.CallbackResultProto:
         report(data.primal_solution_vector)
         return callback_pb2.CallbackResultProto()
 
@@ -69,7 +73,7 @@ def solve_mip(
             guidance,
             None,
             callback_pb2.CallbackRegistrationProto(request_registration=events, mip_solution_filter=non_zero),
-            on_solution,
+            on_event,
             interrupter.pybind_interrupter,
         )
     for solution in result.solutions[:1]:

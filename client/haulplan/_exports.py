@@ -1,0 +1,84 @@
+"""The package's public names, in one place."""
+
+from haulplan._examples import EXAMPLES, example
+from haulplan._files.json_files import (
+    AnyResult,
+    read_plan,
+    read_result,
+    read_scenario,
+    read_scheme,
+    to_json,
+    write_json,
+)
+from haulplan._importing.importer import Imported, import_scenario
+from haulplan._importing.mapping import ImportMapping
+from haulplan._importing.periods import ImportedSeason, import_season
+from haulplan._importing.template import write_workbook
+from haulplan._reporting.export import export
+from haulplan._reporting.report import write_report
+from haulplan._sdk.async_client import AsyncClient, AsyncJobHandle
+from haulplan._sdk.client import Client, JobHandle
+from haulplan._sdk.connection import Tls
+from haulplan._sdk.embedded import EmbeddedServer
+from haulplan.errors import (
+    AccessDeniedError,
+    CallTimeoutError,
+    FileError,
+    HaulplanError,
+    InternalError,
+    InvalidInputError,
+    JobCancelledError,
+    JobNotEndedError,
+    JobNotFoundError,
+    LimitExceededError,
+    NoPlanExistsError,
+    NoPlanInTimeError,
+    RoutingError,
+    ServerUnavailableError,
+    TaskError,
+    TransportError,
+    UnrecognisedListError,
+)
+
+__all__ = [
+    "EXAMPLES",
+    "AccessDeniedError",
+    "AnyResult",
+    "AsyncClient",
+    "AsyncJobHandle",
+    "CallTimeoutError",
+    "Client",
+    "EmbeddedServer",
+    "FileError",
+    "HaulplanError",
+    "ImportMapping",
+    "Imported",
+    "ImportedSeason",
+    "InternalError",
+    "InvalidInputError",
+    "JobCancelledError",
+    "JobHandle",
+    "JobNotEndedError",
+    "JobNotFoundError",
+    "LimitExceededError",
+    "NoPlanExistsError",
+    "NoPlanInTimeError",
+    "RoutingError",
+    "ServerUnavailableError",
+    "TaskError",
+    "Tls",
+    "TransportError",
+    "UnrecognisedListError",
+    "example",
+    "export",
+    "import_scenario",
+    "import_season",
+    "read_plan",
+    "read_result",
+    "read_scenario",
+    "read_scheme",
+    "to_json",
+    "write_json",
+    "write_report",
+    "write_workbook",
+]

@@ -1,0 +1,111 @@
+"""Runs of the annealer at a relaxation's prices."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from haulplan_server.arrays import Floats, Ints
+from haulplan_server.carrier.charge.expansion import Expander
+from haulplan_server.carrier.local_search.annealing import Annealer, draw_flow
+from haulplan_server.carrier.relaxation import Relaxation
+from haulplan_server.carrier.stopping import Deadline
+
+
+@dataclass(frozen=True)
+class RoundParams:
+    """How much a run may do. Work is counted in sides settled, and costs in the problem's units."""
+
+    work_per_node: int = 2_000
+    """What the first round gets, for each node of the network."""
+    growth: float = 1.25
+    """Each round gets this much more than the last."""
+    overtime: int = 4
+    """A round that has found no plan may run on to this many times its budget."""
+    first_plan_weight: float = 1.5
+    """What breaking a limit costs in the hurry for a first plan..."""
+    first_plan_rise: float = 1.3
+    """...and the factor by which that grows with each pass."""
+    share_on_levels: float = 0.4
+    """Where range binds, the share of a round's work that is spent on the levels, before each truck is followed."""
+    strong_stability: float = 0.5
+    """What a re-plan's first search will pay to keep an arc of the old plan..."""
+    faint_stability: float = 1e-4
+    """...and its last."""
+
+
+PARAMS = RoundParams()
+
+
+@dataclass(frozen=True)
+class Search:
+    """Each run yields ever better flows of the problem's own network. `reference` is the flow that a re-plan has."""
+
+    relaxation: Relaxation
+    expander: Expander | None
+    reference: Ints | None
+    random: np.random.Generator
+    deadline: Deadline
+
+    def first_plan(self) -> Iterator[Ints]:
+        """Hurries to any plan, so that there is an answer whenever the clock stops."""
+        annealer = self._annealer(self.reference, PARAMS.strong_stability)
+        annealer.harden(PARAMS.first_plan_weight)
+        while annealer.work < self._work and not self.deadline.is_reached():
+            if annealer.run_pass(rise=PARAMS.first_plan_rise):
+                yield self.relaxation.tours(annealer.best_flow)
+                return
+
+    def round(self, number: int, fallback: Ints | None) -> Iterator[Ints]:
+        """Where range binds and the levels give no plan, it goes on from the `fallback`."""
+        # A re-plan that is slow to meet its gap cares less and less for the old plan, and at times starts afresh.
+        reference, stability = self.reference if number % 3 < 2 else None, PARAMS.strong_stability / (1 + number)
+        budget, flow = self._work * PARAMS.growth**number, fallback
+        share = 1 if self.expander is None else PARAMS.share_on_levels
+        annealer = self._annealer(reference, stability)
+        for flow in self._anneal(annealer, share * budget, PARAMS.overtime * budget, self.relaxation.tours):
+            yield flow
+        if self.expander and flow is not None:
+            # Levels let a search add trucks and charging, but make it hard to change one stop of a tour.
+            bonus = None if reference is None else self._bonus(reference, stability)
+            annealer = Annealer(self.relaxation.plain_dual(), self.random, flow, bonus, self.expander)
+            yield from self._anneal(annealer, budget, budget, lambda flow: flow)
+
+    def restored(self, flow: Ints, reference: Ints) -> Iterator[Ints]:
+        """Takes back changes to the old plan that gain nothing."""
+        bonus = self._bonus(reference, PARAMS.faint_stability)
+        annealer = Annealer(self.relaxation.plain_dual(), self.random, flow, bonus, self.expander)
+        while not self.deadline.is_reached():
+            annealer.harden(1e6)
+            if not annealer.run_pass(temperature=0):
+                return
+            yield annealer.best_flow
+
+    @property
+    def _work(self) -> int:
+        return PARAMS.work_per_node * len(self.relaxation.problem.network.nodes.slot)
+
+    def _anneal(
+        self, annealer: Annealer, budget: float, most: float, as_tours: Callable[[Ints], Ints]
+    ) -> Iterator[Ints]:
+        """Runs for a budget of work, or up to `most` for want of a valid flow."""
+        while annealer.work < (most if annealer.record == math.inf else budget) and not self.deadline.is_reached():
+            if annealer.run_pass():
+                yield as_tours(annealer.best_flow)
+
+    def _annealer(self, reference: Ints | None, stability: float) -> Annealer:
+        """One on the dual's network."""
+        dual, expansion = self.relaxation.dual, self.relaxation.expansion
+        if reference is None:
+            return Annealer(dual, self.random, draw_flow(dual, self.random))
+        bonus = self._bonus(reference, stability)
+        return Annealer(
+            dual, self.random, self.relaxation.lifted(reference), bonus[expansion.copied] if expansion else bonus
+        )
+
+    def _bonus(self, reference: Ints, units: float) -> Floats:
+        problem = self.relaxation.problem
+        bonus = np.zeros(len(problem.costs))
+        bonus[reference] = units * problem.unit
+        return bonus
