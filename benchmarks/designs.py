@@ -44,7 +44,7 @@ def compare(scenario: v1.Scenario, seeds: int) -> None:
     promises = []
     with contextlib.closing(LocalExecutor("benchmark", usable_cores(), 0, 600)) as executor:
         executor.prepare(executor.width, Needs(has_range=scenario.rules.enforce_range))
-        market = _afresh(executor, scenario, [v1.Scheme()])[0]
+        market = afresh(executor, scenario, [v1.Scheme()])[0]
         for seed in range(seeds):
             seconds = None
             for name, results in runs.items():
@@ -58,7 +58,7 @@ def compare(scenario: v1.Scenario, seeds: int) -> None:
                         )
                         schemes = [outcome.scheme for outcome in design.front]
                 took = time.monotonic() - started
-                results.append(Run(took, _afresh(executor, scenario, schemes) - [0, market[1]], max(memory)))
+                results.append(Run(took, afresh(executor, scenario, schemes) - [0, market[1]], max(memory)))
                 if name == "haulplan":
                     seconds = took
                     promises.append(_promise(executor, scenario, seed, design))
@@ -94,7 +94,7 @@ def _design(
 
 def _promise(executor: LocalExecutor, scenario: v1.Scenario, seed: int, design: v1.Design) -> list[str]:
     figures = design.recommended.indicators
-    fresh = [_afresh(executor, scenario, [design.recommended.scheme], each + 10 * seed)[0, 0] for each in FRESH_SEEDS]
+    fresh = [afresh(executor, scenario, [design.recommended.scheme], each + 10 * seed)[0, 0] for each in FRESH_SEEDS]
     return [
         *(f"{figure:,.0f}" for figure in (seed, figures.subsidy, figures.pollution)),
         "; ".join(f"{pollution:,.0f}" for pollution in fresh),
@@ -121,7 +121,7 @@ def _nsga2(executor: LocalExecutor, instance: Instance, seed: int, deadline: Dea
     return [space.scheme(candidate.values) for candidate in follower.front()]
 
 
-def _afresh(
+def afresh(
     executor: LocalExecutor, scenario: v1.Scenario, schemes: list[v1.Scheme], fresh_seed: int = FRESH_SEEDS[0]
 ) -> Floats:
     """What the carrier does under each scheme, by a solve that knows nothing of the search."""

@@ -117,7 +117,7 @@ class CountTree:
         settled = [each for each in self._open if each.bound < cutoff and (each.counts or each.is_whole)]
         if not settled:
             return None
-        branch = min(settled, key=lambda each: (each.bound - cutoff) / (1 + each.searches))
+        branch = min(settled, key=lambda each: (each.bound - cutoff) / (1 + each.searches) ** 2)
         branch.searches += 1
         trucks, loads = branch.counts or (branch.trucks.round().astype(np.int32), None)
         return Aim(trucks, loads, branch.dual.prices, branch.searches - 1)

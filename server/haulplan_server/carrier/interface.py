@@ -20,8 +20,8 @@ class Effort:
     """How hard to try. The first plan is found in a hurry, so by default one full round follows whatever its gap.
 
     The limits on rounds and on calls to SCIP hold only once there is a plan. With `settles_ties`, a plan that is
-    proven the best gives way to the dirtiest that earns as much. With `is_alone`, the solve has the machine to
-    itself: it uses a second thread, and ends a round that it owes as soon as it is well within its gap.
+    proven the best gives way to the dirtiest that earns as much. If it `is_brisk`, a round that is owed ends
+    once the plan is well within its gap. If it `is_alone`, it uses a second thread.
     """
 
     gap: float
@@ -31,6 +31,7 @@ class Effort:
     most_mips: int | None = None
     method: v1.SolveMethod.ValueType = v1.SolveMethod.SOLVE_METHOD_UNSPECIFIED
     settles_ties: bool = False
+    is_brisk: bool = False
     is_alone: bool = False
 
 

@@ -19,8 +19,8 @@ from haulplan_server.carrier.charge.expansion import Expander
 from haulplan_server.carrier.counts import Aim, CountTree
 from haulplan_server.carrier.incumbent import DUAL, SEARCH, Incumbent
 from haulplan_server.carrier.interface import Effort
-from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, Schedule
-from haulplan_server.carrier.problem import Hiring
+from haulplan_server.carrier.lagrangian.dual import FINE, ROUGH, ROUGH_WHEN_LARGE, Schedule
+from haulplan_server.carrier.problem import Hiring, Problem
 from haulplan_server.carrier.relaxation import Relaxation
 from haulplan_server.carrier.rounds import Search
 from haulplan_server.carrier.second_thread import beside
@@ -50,8 +50,8 @@ class SolveParams:
     """Counts are branched on where SCIP is not quicker outright, and a climb takes no more than seconds."""
     branch_steps: int = 6
     """Splits and calls to SCIP in each round."""
-    slow_to_stop: int = 300_000
-    """On a larger network, a solve's caller gets the plan so far after every round."""
+    large_network: int = 1_000_000
+    """Beyond this a plan gets no polish, and the caller gets the plan so far after every round."""
 
 
 PARAMS = SolveParams()
@@ -79,7 +79,7 @@ def solve(
     if best.settle_trivially():
         return Ending(None, is_settled=True)
     solver = _Solver(best, effort, deadline, expander, prices, reference)
-    solver.start(ROUGH if prices is None else ROUGH[-2:])
+    solver.start(ROUGH[-2:] if prices is not None else ROUGH_WHEN_LARGE if solver.is_large else ROUGH)
     if effort.method == v1.SolveMethod.SOLVE_METHOD_SCIP:
         solver.improve_by_scip()
     else:
@@ -119,6 +119,11 @@ class _Solver:
         """Whether SCIP can take the whole network."""
         return self.arcs <= PARAMS.small_network
 
+    @property
+    def is_large(self) -> bool:
+        """Whether a round takes many seconds."""
+        return self.arcs > PARAMS.large_network
+
     def start(self, rough_schedule: Schedule) -> None:
         """Rough prices, a first plan, and fine prices."""
         best = self.best
@@ -126,24 +131,20 @@ class _Solver:
             best.offer(self.reference, v1.Engine.ENGINE_NONE)
         self._price(rough_schedule)
         if best.flow is None and not self.is_done and self.effort.is_alone and self.expander is None:
-            search = self._search(self.relaxation.frozen())
-            with beside(lambda until: self.relaxation.maximise(FINE, until), self.deadline) as climbed:
-                self._take(search.first_plan())
-                climbed()
-            self._prove()
-            schedule: Schedule = ()
+            self._plan_while_pricing()
+            remaining: Schedule = ()
         else:
             self._take(self._search().first_plan() if best.flow is None and not self.is_done else ())
-            schedule = FINE
+            remaining = FINE
         if best.flow is None and not self.is_done:
             self._try_to_refute()
-        self._price(() if best.is_infeasible else schedule)
+        self._price(() if best.is_infeasible else remaining)
 
     def improve(self) -> None:
         """Rounds, until there is reason to stop."""
         best, effort = self.best, self.effort
         least_rounds = max(effort.least_rounds, PARAMS.small_least_rounds * self.is_small) * bool(effort.least_rounds)
-        ample = PARAMS.ample_share * effort.gap * (effort.is_alone and not self.is_small)
+        ample = effort.gap * (1 if self.is_large else PARAMS.ample_share) * (effort.is_brisk and not self.is_small)
         for number in itertools.count():
             enough = effort.gap if number >= least_rounds else ample
             if self._has_spent(number, effort.most_rounds) or self.deadline.is_reached() or best.is_within(enough):
@@ -184,6 +185,22 @@ class _Solver:
         is_proven = self.best.flow is not None and self.best.is_within(0)
         return is_proven and self.is_small and self.relaxation.is_exact and self._subnetworks().settle_ties()
 
+    def _plan_while_pricing(self) -> None:
+        """The second thread finds the fine prices, and on a large network a second plan at those."""
+        search = self._search(self.relaxation.frozen())
+        (random,) = self.random.spawn(1)
+
+        def work(until: Deadline) -> list[Ints]:
+            self.relaxation.maximise(FINE, until)
+            second = Search(self.relaxation, None, self.reference, random, until)
+            return list(second.second_plan()) if self.is_large and not until.is_reached() else []
+
+        with beside(work, self.deadline) as second_plan:
+            self._take(search.first_plan())
+            flows = second_plan()
+        self._prove()
+        self._take(flows)
+
     def _has_spent(self, count: int, limit: int | None) -> bool:
         return limit is not None and count >= limit and self.best.flow is not None
 
@@ -219,14 +236,14 @@ class _Solver:
                 break
         if flow is not None:
             self.elite.append(flow)
-            if self.arcs > PARAMS.slow_to_stop:
+            if self.is_large:
                 self.best.on_pause(self.best)
 
     def _round(self, number: int, ample: float) -> None:
         """A search. After the first, and until the gap is met, other work goes with it."""
         best, tree = self.best, self._tree() if number and not self.is_done else None
         aim = tree.aim(best.cutoff(self.effort.gap)) if tree and number % 2 == 0 else None
-        flows = self._search(aim and self._held(aim, Hiring(0 * aim.trucks, aim.trucks))).round(number, best.flow)
+        flows = self._search(self._capped(aim, self.deadline)).round(number, best.flow)
         if not (tree or (number and self.effort.is_alone)):
             self._take(flows, ample)
             return
@@ -238,9 +255,10 @@ class _Solver:
                 self._take(other_flows())
                 if tree:
                     best.prove(*tree.proof)
-        is_counted = aim and aim.loads is not None and not self.is_done
-        if aim and is_counted and (counted := self._held(aim, Hiring(aim.trucks, aim.trucks), aim.loads)):
-            self._subnetworks().realise(counted, aim.attempt)
+        if aim and aim.loads is not None and not self.is_done:
+            problem = replace(best.problem, hiring=Hiring(aim.trucks, aim.trucks)).with_loads(aim.loads)
+            if counted := self._relaxed(problem, aim.prices, self.deadline):
+                self._subnetworks().realise(counted, aim.attempt)
 
     def _companion(self, number: int, tree: CountTree | None) -> Callable[[Deadline], list[Ints]]:
         """Branching; and a second search if that has nothing to do. It shares nothing that the first one changes."""
@@ -249,7 +267,8 @@ class _Solver:
         def work(until: Deadline) -> list[Ints]:
             if (tree and tree.grow(cutoff, PARAMS.branch_steps, until)) or not self.effort.is_alone:
                 return []
-            return list(Search(self.relaxation, self.expander, self.reference, random, until).round(number, flow))[-1:]
+            relaxation = self._capped(tree.aim(cutoff) if tree else None, until)
+            return list(Search(relaxation, self.expander, self.reference, random, until).round(number, flow))[-1:]
 
         return work
 
@@ -262,11 +281,17 @@ class _Solver:
             )
         return self.tree
 
-    def _held(self, aim: Aim, hiring: Hiring, loads: Ints | None = None) -> Relaxation | None:
-        """The relaxation within some limits, from an aim's prices. None if those leave no flow."""
-        problem = replace(self.best.problem, hiring=hiring)
-        relaxation = Relaxation(problem if loads is None else problem.with_loads(loads), self.expander, aim.prices)
-        relaxation.maximise((ROUGH[-1], *FINE[:2]), self.deadline)
+    def _capped(self, aim: Aim | None, deadline: Deadline) -> Relaxation:
+        """The relaxation with no more trucks than an aim has. Prices for exactly so many lead a search astray."""
+        if aim is None:
+            return self.relaxation
+        problem = replace(self.best.problem, hiring=Hiring(0 * aim.trucks, aim.trucks))
+        return self._relaxed(problem, aim.prices, deadline) or self.relaxation
+
+    def _relaxed(self, problem: Problem, prices: Floats, deadline: Deadline) -> Relaxation | None:
+        """None if the problem has no flow."""
+        relaxation = Relaxation(problem, self.expander, prices)
+        relaxation.maximise((ROUGH[-1], *FINE[:2]), deadline)
         return None if relaxation.proves_infeasible else relaxation
 
     def _is_time_for_mip(self, number: int) -> bool:

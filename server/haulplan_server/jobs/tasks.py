@@ -39,10 +39,8 @@ def _result(task: v1.Task, context: JobContext) -> v1.Result:
         context = replace(context, executor=PlanningBy(context.executor, work.options.plan_method))
     match work:
         case v1.DesignTask():
-            settings = DesignSettings.of(work.options)
-            return v1.Result(
-                design=Designer(fee_space_of([Instance(work.scenario)], settings), settings, context).run()
-            )
+            settings = DesignSettings.for_day(work.options, day := Instance(work.scenario))
+            return v1.Result(design=Designer(fee_space_of([day], settings), settings, context).run())
         case v1.DesignSeasonTask():
             settings = DesignSettings.of(work.options, SEASON_SWARM)
             space = fee_space_of(days_of(work), settings)
@@ -56,12 +54,15 @@ def _result(task: v1.Task, context: JobContext) -> v1.Result:
     effort = Effort(gap, options.seed, method=options.method)
     match work:
         case v1.EvaluateSeasonTask():
-            seconds, effort = options.time_limit_seconds or STUDY_SECONDS, replace(effort, most_rounds=3, most_mips=1)
+            seconds, effort = (
+                options.time_limit_seconds or STUDY_SECONDS,
+                replace(effort, most_rounds=3, most_mips=1, is_brisk=True),
+            )
             return v1.Result(season=evaluate_season(work, effort, seconds, context))
         case v1.EvaluateTask():
             effort = replace(effort, least_rounds=4)
             return v1.Result(evaluation=evaluate(Instance(work.scenario), scheme, effort, deadline, context))
-    effort = replace(effort, is_alone=True)
+    effort = replace(effort, is_brisk=True, is_alone=True)
     match work:
         case v1.ReplanTask():
             return v1.Result(plan=_replan(work, scheme, effort, deadline, context))

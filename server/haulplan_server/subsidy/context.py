@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from dataclasses import dataclass, replace
+from typing import Any
 
 from haulplan import v1
 from haulplan_server.carrier.interface import Listener, ignore_progress
@@ -56,6 +57,7 @@ class PlanningBy:
         self, subproblem: Subproblem[Answer], deadline: Deadline, listener: Listener = ignore_progress
     ) -> Future[Answer]:
         """Queues a subproblem."""
+        changes: dict[str, Any] = {}
         if isinstance(subproblem, ProfitSubproblem):
-            subproblem = replace(subproblem, effort=replace(subproblem.effort, method=self.method))
-        return self.executor.submit(subproblem, deadline, listener)
+            changes["effort"] = replace(subproblem.effort, method=self.method)
+        return self.executor.submit(replace(subproblem, **changes), deadline, listener)

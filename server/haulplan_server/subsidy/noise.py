@@ -16,12 +16,12 @@ def is_small(instance: Instance) -> bool:
 
 def ordinary(gap: float, seed: int) -> Effort:
     """For one of many plans."""
-    return Effort(gap, seed, most_rounds=3, most_mips=0)
+    return Effort(gap, seed, most_rounds=3, most_mips=0, is_brisk=True)
 
 
 def thorough(gap: float, seed: int) -> Effort:
     """For a plan that a result rests on: better than its gap demands, since ties in profit are wide in pollution."""
-    return Effort(gap, seed, least_rounds=4, most_rounds=4, most_mips=1)
+    return Effort(gap, seed, least_rounds=2, most_rounds=4, most_mips=1)
 
 
 def settling(seed: int) -> Effort:

@@ -40,11 +40,11 @@ class FrontParams:
 
     solves_per_iteration: int = 2
     """After each move of the swarm."""
-    solves_to_fill: int = 26
+    solves_to_fill: int = 12
     """After the refinement."""
     spacing: float = 0.04
     """Schemes nearer than this on the estimated front, scaled to a unit square, are not both solved."""
-    bridging_passes: int = 3
+    bridging_passes: int = 2
     """Times that the gaps in the estimated front are subdivided."""
     ample_points: int = 14
     """A solved front of so many points needs no more between them."""

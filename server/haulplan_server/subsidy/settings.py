@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 from haulplan import v1
+from haulplan_server.instance.instance import Instance
 from haulplan_server.subsidy.goal import Goal
+from haulplan_server.subsidy.noise import is_small
 from haulplan_server.subsidy.optimisers.mopso import SwarmParams
 
 DEFAULT_GAP = 0.01
@@ -13,6 +15,8 @@ STUDY_SECONDS = 600
 DEFAULT_FEE_STEP = 0.01
 # The paper's weak pulls leave a swarm coasting on its first velocities for most of twenty iterations.
 DEFAULT_SWARM = SwarmParams(inertia=0.5, cognitive=1.0, social=1.5)
+# Where slopes finish the schemes, the swarm has only to find the starts.
+SCOUTING_SWARM = replace(DEFAULT_SWARM, particles=16, iterations=4)
 # A season runs two swarms, each on two days, and leaves more to the slopes.
 SEASON_SWARM = replace(DEFAULT_SWARM, particles=12, iterations=5)
 
@@ -31,6 +35,11 @@ class DesignSettings:
     by_powertrain: bool
     per_km: tuple[v1.ChargeRange, ...]
     per_truck: tuple[v1.ChargeRange, ...]
+
+    @classmethod
+    def for_day(cls, options: v1.DesignOptions, day: Instance) -> Self:
+        """With the swarm that suits a single day."""
+        return cls.of(options, DEFAULT_SWARM if is_small(day) else SCOUTING_SWARM)
 
     @classmethod
     def of(cls, options: v1.DesignOptions, default_swarm: SwarmParams = DEFAULT_SWARM) -> Self:

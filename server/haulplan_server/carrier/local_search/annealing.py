@@ -138,7 +138,9 @@ class Annealer:
         dual, tails = self._dual, self._dual.problem.network.arcs.tail
         costs, reduced_costs = dual.problem.costs - self._bonus, dual.reduced_cost - self._bonus
         near = dual.active(factor * PARAMS.widest_reduced_cost * dual.problem.unit)
-        best_first = np.lexsort((reduced_costs[near.arc], tails[near.arc]))
+        lengths = reduced_costs[near.arc]
+        # By tail and then by length, in one key: that sorts several times faster than two.
+        best_first = np.argsort(tails[near.arc] + lengths / (2 * np.abs(lengths).max(initial=0) + 1), kind="stable")
         rank = np.arange(len(best_first)) - np.repeat(near.first_arc[:-1], np.diff(near.first_arc))
         is_kept = (rank < factor * PARAMS.options) | (tails[near.arc] < near.depots)
 
