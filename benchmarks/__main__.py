@@ -1,6 +1,7 @@
 """`python -m benchmarks` runs the suites."""
 
 import logging
+from collections.abc import Callable
 from pathlib import Path
 
 import click
@@ -8,34 +9,61 @@ import structlog
 
 import haulplan
 from benchmarks.rivals import RIVALS
+from haulplan import tasks
 
-SUITES = ("plans", "growth", "designs", "service", "scaling")
+SUITES = ("plans", "growth", "routing", "designs", "seasons", "forecasts", "scaling", "service", "kills")
 
 
 @click.command()
 @click.argument("files", nargs=-1, type=click.Path(exists=True, path_type=Path))
-@click.option("--suite", "suites", multiple=True, type=click.Choice(SUITES), default=SUITES)
+@click.option("--suite", "suites", multiple=True, type=click.Choice([*SUITES, "commands", "days"]), default=SUITES)
 @click.option("--rival", "rivals", multiple=True, type=click.Choice(list(RIVALS)), default=list(RIVALS))
+@click.option("--other", help="For the suites commands and designs: the haulplan command of another installation.")
+@click.option("--gap", type=float, default=0.01, show_default=True, help="For the suite commands.")
+@click.option("--budget", type=float, default=11_000, show_default=True, help="For a season.")
 @click.option("--seeds", type=click.IntRange(1), default=3, show_default=True)
 @click.option("--seconds", type=click.FloatRange(1), default=60, show_default=True, help="Time limit of each plan.")
 def bench(
-    files: tuple[Path, ...], suites: tuple[str, ...], rivals: tuple[str, ...], seeds: int, seconds: float
+    files: tuple[Path, ...],
+    suites: tuple[str, ...],
+    rivals: tuple[str, ...],
+    other: str | None,
+    gap: float,
+    budget: float,
+    seeds: int,
+    seconds: float,
 ) -> None:
-    """Benchmark haulplan on scenario FILES, by default the Chengdu example. Run nothing else meanwhile."""
-    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING))
-    from benchmarks import designs, plans, scaling, service  # Each contender's process imports this file too.
+    """Benchmark haulplan on scenario FILES, by default the Chengdu example. Run nothing else meanwhile.
 
-    for scenario in [haulplan.read_scenario(path) for path in files] or [haulplan.example("chengdu")]:
+    The suite seasons takes the FILES as its days.
+    """
+    structlog.configure(wrapper_class=structlog.make_filtering_bound_logger(logging.WARNING))
+    # Each contender's process imports this file too.
+    from benchmarks import cities, designs, kills, plans, release, routing, scaling, seasons, service
+
+    scenarios = [haulplan.read_scenario(path) for path in files] or [haulplan.example("chengdu")]
+    days = scenarios if len(scenarios) > 1 else cities.season(scenarios[0], 24, 0)
+    for scenario in scenarios:
         if "plans" in suites:
             plans.compare(scenario, seeds, seconds, rivals)
+        if "commands" in suites and other:
+            release.compare_plans(scenario, [other], seeds, gap, seconds)
         if "designs" in suites:
-            designs.compare(scenario, seeds)
-        if "scaling" in suites:
-            scaling.predict(scenario)
-    if "growth" in suites:
-        plans.growth(seeds, seconds)
-    if "service" in suites:
-        service.measure()
+            release.compare_designs(scenario, [other], seeds) if other else designs.compare(scenario, seeds)
+    others: dict[str, Callable[[], None]] = {
+        "growth": lambda: plans.growth(seeds, seconds),
+        "routing": lambda: routing.compare(seeds),
+        "seasons": lambda: seasons.hold_out(days, budget),
+        "forecasts": seasons.coverage,
+        "days": seasons.growth,
+        "scaling": lambda: scaling.predict(
+            "A season's design", tasks.design_season(days[::2], max_subsidy=budget, time_limit=86_400)
+        ),
+        "service": service.measure,
+        "kills": kills.measure,
+    }
+    for name in suites:
+        others.get(name, lambda: None)()
 
 
 if __name__ == "__main__":

@@ -45,6 +45,38 @@ def small(seed: int = 3) -> v1.Scenario:
     return scenario
 
 
+def town(seed: int) -> v1.Scenario:
+    """A few hours' work, with a choice of facilities."""
+    scenario = _scatter(seed, {"P": 3, "S": 4, "D": 0}, side_km=12, tonnes=70)
+    scenario.name, scenario.horizon.interval_count = f"town-{seed}", 16
+    scenario.rules.unserved_penalty_per_tonne = 60
+    for fleet, count, cost in zip(scenario.fleets, (4, 10), (200, 150), strict=True):
+        fleet.truck_count, fleet.fixed_cost = count, cost
+    return scenario
+
+
+def season(base: v1.Scenario, count: int, seed: int) -> list[v1.Scenario]:
+    """Independent days. On each a worksite may be idle, and amounts run from a quarter less to a tenth more."""
+    random, days = np.random.default_rng([seed, 1]), []
+    for number in range(1, count + 1):
+        days.append(day := v1.Scenario.FromString(base.SerializeToString()))
+        day.name = f"{base.name} day {number}"
+        for site in day.sites:
+            is_idle = site.kind == Kind.SITE_KIND_PRODUCTION and random.random() < 0.12
+            site.tonnes = round(site.tonnes * random.uniform(0.75, 1.1)) * (not is_idle)
+    return days
+
+
+def without_queues() -> v1.Scenario:
+    """One fleet, no backfill and bays to spare: a day that a routing engine can express."""
+    scenario = _scatter(5, {"P": 3, "S": 17, "D": 0}, side_km=17, tonnes=300)
+    scenario.name, scenario.rules.overhaul_tolerance = "without-queues", 0
+    del scenario.fleets[0]
+    for site in scenario.sites[1:]:
+        site.trucks_per_interval = 100
+    return scenario
+
+
 def with_dispatch_rules(scenario: v1.Scenario) -> v1.Scenario:
     """Adds a second depot with half of the diesel trucks, a lunch closure, waiting and two rush hours."""
     day = v1.Scenario()

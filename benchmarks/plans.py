@@ -88,5 +88,9 @@ def _solver_times(scenario: v1.Scenario, seed: int, seconds: float) -> list[floa
     started = time.monotonic()
     reached: list[tuple[float, float]] = []
     with contextlib.suppress(TaskError):
-        solve_subproblem(ProfitSubproblem(scenario, v1.Scheme(), Effort(GAPS[-1], seed)), Deadline.after(seconds), note)
+        solve_subproblem(
+            ProfitSubproblem(scenario, v1.Scheme(), Effort(GAPS[-1], seed, is_brisk=True, is_alone=True)),
+            Deadline.after(seconds),
+            note,
+        )
     return [min((at for at, now in reached if now <= goal), default=math.inf) for goal in (math.inf, *GAPS)]

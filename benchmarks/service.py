@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import grpc
+import httpx
 import numpy as np
 import psutil
 from grpc_health.v1 import health_pb2, health_pb2_grpc
@@ -26,26 +27,31 @@ CANCEL_AFTER = (3, 6, 12)
 
 
 def measure() -> None:
-    with _server() as (address, process), haulplan.Client(address) as client:
+    with _server() as (address, url, process), haulplan.Client(address) as client:
 
         def rows() -> Iterator[list[str]]:
             yield from _small_jobs(client, process)
             yield from _answers_under_load(client, address)
+            yield from _http_under_load(client, url)
             yield from _cancellations(client)
 
         print_table("Service", ["Measure", "Result"], rows())
 
 
 @contextlib.contextmanager
-def _server() -> Iterator[tuple[str, psutil.Process]]:
+def _server() -> Iterator[tuple[str, str, psutil.Process]]:
     with tempfile.TemporaryDirectory() as folder, (log := Path(folder, "log")).open("w") as stream:
         command = [sys.executable, "-m", "haulplan", "serve", "--address=127.0.0.1:0", f"--data-dir={folder}"]
-        with subprocess.Popen([*command, "--drain-seconds=0", "--workers=2"], stderr=stream) as server:
+        with subprocess.Popen(
+            [*command, "--drain-seconds=0", "--workers=2", "--http-address=127.0.0.1:0"],
+            stdout=subprocess.DEVNULL,
+            stderr=stream,
+        ) as server:
             try:
                 while log.read_text().count("worker_ready") < 4 and server.poll() is None:
                     time.sleep(0.2)
-                port = next(entry["port"] for entry in map(json.loads, log.read_text().splitlines()) if "port" in entry)
-                yield f"127.0.0.1:{port}", psutil.Process(server.pid)
+                doors = next(entry for entry in map(json.loads, log.read_text().splitlines()) if "port" in entry)
+                yield f"127.0.0.1:{doors['port']}", doors["page"], psutil.Process(server.pid)
             finally:
                 server.terminate()
 
@@ -62,36 +68,52 @@ def _small_jobs(client: haulplan.Client, server: psutil.Process) -> Iterator[lis
     yield [f"Server and workers after 20 jobs, and {SMALL_JOBS // 2} and {SMALL_JOBS} more (MB)", figures]
 
 
-def _answers_under_load(client: haulplan.Client, address: str) -> Iterator[list[str]]:
+@contextlib.contextmanager
+def _crowded(client: haulplan.Client, watch: Callable[..., None], address: str) -> Iterator[haulplan.JobHandle[Any]]:
+    """Two solves, and another process that watches them."""
     jobs = [client.submit(tasks.plan(haulplan.example("chengdu"), gap=0, time_limit=120, seed=seed)) for seed in (1, 2)]
     context = multiprocessing.get_context("spawn")
     all_watching = context.Event()
-    crowd = context.Process(target=_watch, args=(address, [job.id for job in jobs], all_watching))
+    crowd = context.Process(target=watch, args=(address, [job.id for job in jobs], all_watching))
     crowd.start()
     try:
         if not all_watching.wait(60):
             raise TimeoutError("The watchers did not connect.")
-        with grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel:
-            health: Any = health_pb2_grpc.HealthStub(channel)
-            calls: dict[str, Callable[[], object]] = {
-                "Health": lambda: health.Check(health_pb2.HealthCheckRequest()),
-                "GetJob": jobs[0].get,
-            }
-            milliseconds = np.array([[_time(call) for call in calls.values()] for _ in range(PROBES)])
+        yield jobs[0]
     finally:
         for job in jobs:
             job.cancel()
         crowd.join()
+
+
+def _percentiles(calls: dict[str, Callable[[], object]], load: str) -> Iterator[list[str]]:
+    milliseconds = np.array([[_time(call) for call in calls.values()] for _ in range(PROBES)])
     for name, column in zip(calls, milliseconds.T, strict=True):
         figures = ", ".join(f"{value:.1f}" for value in np.percentile(column, [50, 99, 100]))
-        yield [f"{name} with two solves and {WATCHERS} watchers: p50, p99, most (ms)", figures]
+        yield [f"{name} with two solves and {WATCHERS} {load}: p50, p99, most (ms)", figures]
+
+
+def _answers_under_load(client: haulplan.Client, address: str) -> Iterator[list[str]]:
+    with (
+        _crowded(client, _watch, address) as job,
+        grpc.insecure_channel(address, [("grpc.enable_http_proxy", 0)]) as channel,
+    ):
+        health: Any = health_pb2_grpc.HealthStub(channel)
+        yield from _percentiles(
+            {"Health": lambda: health.Check(health_pb2.HealthCheckRequest()), "GetJob": job.get}, "watchers"
+        )
+
+
+def _http_under_load(client: haulplan.Client, url: str) -> Iterator[list[str]]:
+    with _crowded(client, _watch_over_http, url), httpx.Client(base_url=url, trust_env=False) as http:
+        yield from _percentiles({"GET /health": lambda: http.get("health").raise_for_status()}, "event streams")
 
 
 def _cancellations(client: haulplan.Client) -> Iterator[list[str]]:
     city = haulplan.example("chengdu")
     kinds: dict[str, tasks.Work[haulplan.AnyResult]] = {
         "a plan": tasks.plan(city, gap=0),
-        "a plan by SCIP alone": tasks.plan(city, method="scip"),
+        "a plan by SCIP alone": tasks.plan(city, method="cold-scip"),
         "a design": tasks.design(city),
     }
     for kind, work in kinds.items():
@@ -125,5 +147,18 @@ def _watch(address: str, job_ids: list[str], all_watching: Any) -> None:
                     pass
 
             await asyncio.gather(*map(drain, streams))
+
+    asyncio.run(crowd())
+
+
+def _watch_over_http(url: str, job_ids: list[str], all_watching: Any) -> None:
+    async def crowd() -> None:
+        async with httpx.AsyncClient(
+            base_url=url, trust_env=False, timeout=180, limits=httpx.Limits(max_connections=None)
+        ) as http:
+            requests = (http.build_request("GET", f"v1/jobs/{job_ids[n % 2]}/events") for n in range(WATCHERS))
+            responses = await asyncio.gather(*(http.send(request, stream=True) for request in requests))
+            all_watching.set()
+            await asyncio.gather(*(response.raise_for_status().aread() for response in responses))
 
     asyncio.run(crowd())

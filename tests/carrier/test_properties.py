@@ -56,7 +56,9 @@ def test_a_real_carriers_plan_is_the_optimum(seed):
 def test_a_real_carriers_high_point_and_scip_alone_agree(seed):
     scenario = days.random_real_day(seed)
     assert_cleanest(solve(tasks.high_point(scenario, gap=0)), scenario)
-    assert_optimal(solve(tasks.plan(scenario, gap=0, method="scip")), brute_force.most_profit(scenario), 1)
+    assert_optimal(
+        solve(tasks.plan(scenario, gap=0, method=("scip", "cold-scip")[seed % 2])), brute_force.most_profit(scenario), 1
+    )
 
 
 @pytest.mark.parametrize("seed", range(500, 530))
@@ -72,7 +74,9 @@ def test_order_names_and_the_hour_change_no_optimum(seed):
 @pytest.mark.parametrize("seed", range(200, 215))
 def test_scip_alone_agrees(seed):
     scenario = days.random_day(seed)
-    assert_optimal(solve(tasks.plan(scenario, gap=0, method="scip")), brute_force.most_profit(scenario), 1)
+    assert_optimal(
+        solve(tasks.plan(scenario, gap=0, method=("scip", "cold-scip")[seed % 2])), brute_force.most_profit(scenario), 1
+    )
 
 
 def test_the_random_days_are_a_mix_of_possible_and_impossible():

@@ -60,7 +60,7 @@ def test_a_time_limit_returns_the_best_plan_so_far(client, chengdu):
 
 def test_no_plan_in_time_is_not_no_plan(client, chengdu):
     with pytest.raises(haulplan.NoPlanInTimeError):
-        client.plan(chengdu, method="scip", time_limit=0.3)
+        client.plan(chengdu, method="cold-scip", time_limit=0.3)
 
 
 def test_a_day_that_no_simple_test_refutes_is_explained_by_its_shortfall(client):

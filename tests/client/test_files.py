@@ -55,7 +55,11 @@ def test_nan_reaches_the_check_that_names_it(saved, client):
     assert client.check(scenario).findings[0].field == 'sites["S"].tonnes'
 
 
-@pytest.mark.parametrize("path", sorted(FORMATS.glob("*/*.json")), ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(FORMATS.glob("*/*.json")) - set(FORMATS.glob("*/mapping.json"))),
+    ids=lambda path: f"{path.parent.name}/{path.stem}",
+)
 def test_files_of_every_released_format_open_whole(path):
     def holds(new, old):
         if isinstance(old, dict):
@@ -66,6 +70,11 @@ def test_files_of_every_released_format_open_whole(path):
     message = read(path)
     assert type(message).__name__.lower() == path.stem
     assert holds(json.loads(haulplan.to_json(message)), json.loads(path.read_text()))
+
+
+def test_a_released_mapping_opens_whole(tmp_path):
+    haulplan.ImportMapping.read(path := FORMATS / "2" / "mapping.json").write(again := tmp_path / "mapping.json")
+    assert json.loads(again.read_text()) == json.loads(path.read_text())
 
 
 def test_a_design_file_serves_as_scenario_scheme_and_plan():

@@ -67,7 +67,7 @@ def test_a_job_is_cancelled_whether_it_runs_or_waits(client):
 
 
 def test_a_solve_deep_in_scip_is_cancelled_too(client, chengdu):
-    job = client.submit(tasks.plan(chengdu, method="scip", time_limit=600))
+    job = client.submit(tasks.plan(chengdu, method="cold-scip", time_limit=600))
     first(job, lambda event: event.HasField("progress"))
     with pytest.raises(haulplan.CallTimeoutError):
         job.result(timeout=2)
@@ -114,3 +114,17 @@ def test_a_version_1_database_opens_whole_and_its_design_goes_on(start_server):
         assert plan.result().totals.profit == 300
         assert [event.iteration.iteration for event in design.events() if event.HasField("iteration")] == [1, 2, 3]
         assert design.result().recommended.indicators.subsidy == pytest.approx(40.2)
+
+
+def test_a_database_of_format_2_opens_and_its_season_goes_on(start_server):
+    server = start_server()
+    server.stop()
+    (path := server.folder / "data" / "jobs.sqlite3").unlink()
+    with contextlib.closing(sqlite3.connect(path)) as database:
+        database.executescript((Path(__file__).parents[1] / "formats" / "2" / "jobs.sql").read_text())
+    server.start()
+    with server.client() as client:
+        season, plan = (client.job(job.id) for job in client.jobs())
+        assert plan.result().trucks[0].home_range_km == 0
+        assert season.result().forecast.pollution_reduction.mean == pytest.approx(0.544, abs=1e-3)
+        assert [event.phase for event in season.events()].count(v1.Phase.PHASE_BASELINE) == 1

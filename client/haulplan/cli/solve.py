@@ -27,8 +27,8 @@ from haulplan.tasks import Work
 COMMANDS: list[click.Command] = []
 
 _SWARM_HELP = {
-    "particles": "Particles in the swarm. Default: 40, and 12 for a season.",
-    "iterations": "Most iterations. Default: 20, and 5 for a season.",
+    "particles": "Particles in the swarm. Default: 12 to 40, by the kind of design.",
+    "iterations": "Most iterations. Default: 4 to 20.",
     "inertia": "Inertia weight.",
     "cognitive": "Pull towards a particle's own best.",
     "social": "Pull towards its leader.",

@@ -32,8 +32,8 @@ class Assignment:
     reports_progress: bool
 
 
-def work(pipe: Connection) -> None:
-    """The process's whole life."""
+def work(pipe: Connection, *, is_alone: bool) -> None:
+    """The process's whole life. One that starts alone has a second core for any compiling."""
     _detach()
     inbox: queue.Queue[tuple[Assignment, threading.Event]] = queue.Queue()
     lock = threading.Lock()
@@ -63,7 +63,7 @@ def work(pipe: Connection) -> None:
         from haulplan_server.carrier.warm_up import warm_up
 
         with on_compiling(lambda: send("compiling")):
-            warm_up(with_range=False)
+            warm_up(with_range=False, with_helper=is_alone)
             _serve(inbox, send)
     except Exception:
         send("fault", traceback.format_exc())

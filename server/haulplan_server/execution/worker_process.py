@@ -22,23 +22,23 @@ class WorkerLostError(Exception):
 
 def start_ahead() -> None:
     """Starts the first solver process while the server is still loading. This module imports little, to allow that."""
-    _ahead.append(_start())
+    _ahead.append(_start(is_alone=True))
 
 
-def _start() -> tuple[BaseProcess, Connection]:
+def _start(*, is_alone: bool = False) -> tuple[BaseProcess, Connection]:
     context = multiprocessing.get_context("spawn")
     pipe, far_end = context.Pipe()
-    process = context.Process(target=_work, args=(far_end,), daemon=True)
+    process = context.Process(target=_work, args=(far_end, is_alone), daemon=True)
     process.start()
     far_end.close()
     return process, pipe
 
 
-def _work(pipe: Connection) -> None:
+def _work(pipe: Connection, is_alone: bool) -> None:
     gc.disable()  # Until the solver is loaded.
     from haulplan_server.execution import worker
 
-    worker.work(pipe)
+    worker.work(pipe, is_alone=is_alone)
 
 
 def end_unused() -> None:

@@ -108,7 +108,7 @@ class Designer:
             pool.learn(rates, plan)
         follower.solved += 1
         follower.plan_noise = 0 if solved.is_settled else noise.noise_between(plans)
-        effort = replace(noise.thorough(gap, seed), least_rounds=1, most_rounds=3)
+        effort = replace(noise.thorough(gap, seed), least_rounds=1, most_rounds=3 if follower.is_small else 1)
         self._cleanest = submit(
             HighPointSubproblem(follower.scenario, effort, pool.plan(candidate)), self._until(ENDS.search)
         )

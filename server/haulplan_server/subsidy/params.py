@@ -40,7 +40,7 @@ class FrontParams:
 
     solves_per_iteration: int = 2
     """After each move of the swarm."""
-    solves_to_fill: int = 12
+    solves_to_fill: int = 10
     """After the refinement."""
     spacing: float = 0.04
     """Schemes nearer than this on the estimated front, scaled to a unit square, are not both solved."""

@@ -46,7 +46,10 @@ def cases(scenario: v1.Scenario, sweep: v1.Sweep, settings: DesignSettings) -> I
 def run_sweep(task: v1.SweepTask, context: JobContext) -> v1.Sweep:
     """Designs each case in turn, and saves after each."""
     sweep = v1.Sweep.FromString(unpack(context.saved["sweep"])) if context.saved else study_of(task)
-    settings, started = DesignSettings.of(task.options), time.monotonic() - sweep.solve_seconds
+    settings, started = (
+        DesignSettings.for_day(task.options, Instance(task.scenario)),
+        time.monotonic() - sweep.solve_seconds,
+    )
     # A case's own fronts and iterations would be mistaken for the sweep's, so only its phases are passed on.
     quiet = replace(
         context,

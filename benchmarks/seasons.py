@@ -1,0 +1,71 @@
+"""Seasons: whether the forecast comes true, and how a design grows with the days."""
+
+import time
+from collections.abc import Iterator, Sequence
+
+import haulplan
+from benchmarks import cities
+from benchmarks.measuring import memory_of_children, print_table
+from haulplan import v1
+
+FRESH_SEED = 1_000
+SMALL_SEASONS, SEEN_DAYS, FURTHER_DAYS = 20, 6, 18
+
+
+def hold_out(days: Sequence[v1.Scenario], budget: float) -> None:
+    """Designs on the odd days, and judges on the even ones."""
+
+    def rows() -> Iterator[list[str]]:
+        for name, per_km in (("Gate fees", None), ("And a grant of up to 3 an electric km", {"electric": (-3.0, 0.0)})):
+            season = client.design_season(days[::2], max_subsidy=budget, per_km=per_km, time_limit=180)
+            cut = season.forecast.pollution_reduction
+            later = client.evaluate_season(
+                days[1::2], season.recommended.scheme, seed=FRESH_SEED
+            ).recommended.indicators
+            forecast = f"{cut.mean:.1%} ({cut.low:.1%} to {cut.high:.1%})"
+            yield [
+                name,
+                f"{season.solve_seconds:.0f}",
+                forecast,
+                f"{later.pollution_reduction:.1%}",
+                f"{later.subsidy:,.0f}",
+            ]
+
+    with haulplan.Client() as client:
+        header = ["Levers", "Seconds", "Forecast cut", "Cut on the even days", "Their subsidy"]
+        print_table(f"A season of {len(days)} days, with a budget of {budget:,.0f}", header, rows())
+
+
+def coverage() -> None:
+    """How often the 90% interval holds the mean of further days."""
+    held = {"pollution_reduction": 0, "subsidy": 0, "profit_change": 0}
+    forecasts = 0
+    with haulplan.Client() as client:
+        for seed in range(SMALL_SEASONS):
+            days = cities.season(cities.town(seed), SEEN_DAYS + FURTHER_DAYS, seed)
+            season = client.design_season(days[:SEEN_DAYS], gap=0.03, seed=seed)
+            if season.HasField("forecast"):
+                later = client.evaluate_season(days[SEEN_DAYS:], season.recommended.scheme, gap=0.03, seed=FRESH_SEED)
+                forecasts += 1
+                for name in held:
+                    interval = getattr(season.forecast, name)
+                    held[name] += interval.low <= getattr(later.recommended.indicators, name) <= interval.high
+    header = ["Seasons", "With fees to post", "Cut held", "Subsidy held", "Profit held"]
+    print_table(
+        f"Forecasts from {SEEN_DAYS} days, against {FURTHER_DAYS} more",
+        header,
+        [list(map(str, (SMALL_SEASONS, forecasts, *held.values())))],
+    )
+
+
+def growth(counts: Sequence[int] = (12, 100)) -> None:
+    def rows() -> Iterator[list[str]]:
+        for count in counts:
+            with memory_of_children() as memory, haulplan.Client() as client:
+                started = time.monotonic()
+                season = client.design_season(
+                    cities.season(cities.chengdu(), count, 0), max_subsidy=11_000, time_limit=3_600
+                )
+            yield [str(count), str(len(season.days)), f"{time.monotonic() - started:.0f}", f"{max(memory):.0f}"]
+
+    print_table("Seasons of the paper's size", ["Days", "Planned", "Seconds", "Peak MB"], rows())
