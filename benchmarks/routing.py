@@ -85,9 +85,9 @@ def routed(scenario: v1.Scenario, seconds: float, seed: int) -> v1.Plan:
     plan = v1.Plan()
     for number, route in enumerate(model.solve(MaxRuntime(seconds), seed=seed, display=False).best.routes()):
         sources = [loads[each.idx] for each in route if each.is_client()]
-        truck, here, now = plan.trucks.add(id=str(number), fleet_id=fleet.id), depot, 0
-        for source, following in zip(sources, [*sources[1:], depot], strict=True):
-            for site in (int(source), int(by_way_of[source, following])):
+        truck, here, now = plan.trucks.add(id=str(number), fleet_id=fleet.id), int(depot), 0
+        for source, following in itertools.pairwise([*map(int, sources), depot]):
+            for site in map(int, (source, by_way_of[source, following])):
                 truck.stops.add(site_id=scenario.sites[site].id, arrival_interval=now + drive[here, site])
                 here, now = site, now + drive[here, site] + 1
     return plan

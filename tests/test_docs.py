@@ -3,6 +3,7 @@
 import ast
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -21,9 +22,12 @@ SAMPLE = re.compile(r"^```(sh|python|json)\n(.*?)^```", re.MULTILINE | re.DOTALL
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if SAMPLE.search(page.read_text())], ids=lambda page: page.name
 )
-def test_the_samples_run(page, tmp_path, grpc_addr, client, saved):
+def test_the_samples_run(page, tmp_path, grpc_server, client, saved):
+    if "| jq" in page.read_text() and not shutil.which("jq") and not os.environ.get("CI"):
+        pytest.skip("needs jq")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    environment = CLEAN_ENVIRONMENT | {"PATH": path, "HAULPLAN_SERVER": grpc_addr}
+    environment = CLEAN_ENVIRONMENT | {"PATH": path, "HAULPLAN_SERVER": grpc_server.address}
+    environment |= {"URL": grpc_server.url, "no_proxy": "127.0.0.1"}
     for language, code in SAMPLE.findall(page.read_text()):
         if language != "json":
             command = ["bash", "-ec", code] if language == "sh" else [sys.executable, "-c", code]

@@ -98,7 +98,7 @@ def test_a_plans_arcs_never_carry_a_surcharge_beyond_its_gap(chengdu, city_plan)
     planner = Planner(Instance(chengdu))
     dual = Dual(planner.profit_problem(planner.tariff.market))
     dual.maximise((*ROUGH, *FINE))
-    flow = planner._flow_of(city_plan.trucks)
+    flow = planner.flow_of(city_plan.trucks)
     assert dual.problem.value(flow) == pytest.approx(-city_plan.totals.profit)
     assert 0 < dual.forcing_costs()[flow].max() <= dual.problem.value(flow) - dual.bound
 
@@ -106,5 +106,5 @@ def test_a_plans_arcs_never_carry_a_surcharge_beyond_its_gap(chengdu, city_plan)
 def test_a_flow_that_breaks_a_limit_is_never_kept():
     planner = Planner(Instance(shuttle(fleets=[fleet(trucks=2)])))
     best = Incumbent(planner.profit_problem(np.array([5.0])))
-    best.offer(np.zeros(0, dtype=np.int32))
+    best.offer(np.zeros(0, dtype=np.int32), v1.Engine.ENGINE_NONE)
     assert best.flow is None

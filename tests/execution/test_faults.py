@@ -11,10 +11,10 @@ import pytest
 
 import haulplan
 from haulplan import tasks, v1
-from tests.support.days import scheme, shuttle
+from tests.support.days import scheme, shuttle, two_plants
 from tests.support.servers import endless, eventually, first, free_port, has_plan, is_gone, is_solving
 
-STEADY = v1.SwarmOptions(particles=10, iterations=8, stall_iterations=99)
+STEADY = v1.SwarmOptions(particles=20, iterations=8, stall_iterations=99)
 
 
 def iterations(events):
@@ -28,12 +28,12 @@ def planning_worker(server, job, number):
     return psutil.Process(ready["pid"])
 
 
-def test_after_kill_9_no_job_is_lost_and_a_watcher_misses_nothing(start_server, small):
+def test_after_kill_9_no_job_is_lost_and_a_watcher_misses_nothing(start_server):
     server = start_server()
     with server.client() as client, ThreadPoolExecutor(1) as thread:
         done = client.submit(tasks.plan(shuttle()))
         done.result()
-        design = client.submit(tasks.design(small, gap=0.1, swarm=STEADY))
+        design = client.submit(tasks.design(two_plants(), swarm=STEADY))
         running, queued = client.submit(endless()), client.submit(tasks.plan(shuttle(tonnes=10)))
         watched = thread.submit(lambda: list(design.events()))
         first(design, lambda event: event.iteration.iteration == 2)
@@ -147,11 +147,11 @@ def test_studies_go_on_when_the_scheduler_is_back(start_server, tmp_path):
         eventually(lambda: server.is_healthy("haulplan.studies"))
 
 
-def test_a_design_on_dask_survives_a_worker_and_can_be_cancelled(start_server, cluster, small, chengdu):
+def test_a_design_on_dask_survives_a_worker_and_can_be_cancelled(start_server, cluster, chengdu):
     address, victim, observer = cluster
     server = start_server("--dask-scheduler", address)
     with server.client() as client:
-        job = client.submit(tasks.design(small, gap=0.1, swarm=STEADY))
+        job = client.submit(tasks.design(two_plants(), swarm=STEADY))
         first(job, lambda event: event.iteration.iteration == 2)
         victim.kill()
         assert iterations(job.events()) == list(range(1, 9))

@@ -78,7 +78,12 @@ def _without_totals(table: Table, id_field: str) -> list[Record]:
     def is_totals(record: Record) -> bool:
         return plain(record.text(id_field)) in TOTALS and not (record.has("powertrain") or record.has("fleet_id"))
 
-    if not (records := [record for record in table.records() if not is_totals(record)]):
+    # The template's sheet of trucks may well stay empty.
+    records, is_optional = (
+        [each for each in table.records() if not is_totals(each)],
+        id_field == "truck_id" and table.sheet.title,
+    )
+    if not (records or is_optional):
         raise FileError(f"{table.sheet.label} lists no {'trucks' if id_field == 'truck_id' else 'fleets'}.")
     return records
 

@@ -236,7 +236,7 @@ class _Solver:
                 break
         if flow is not None:
             self.elite.append(flow)
-            if self.is_large:
+            if self.is_large or len(self.elite) > 2:  # A solve that is over in a moment saves that audit.
                 self.best.on_pause(self.best)
 
     def _round(self, number: int, ample: float) -> None:

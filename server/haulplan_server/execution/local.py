@@ -197,7 +197,10 @@ class LocalExecutor:
             worker.Assignment(ticket.subproblem, ticket.deadline.seconds_left, ticket.listener is not ignore_progress)
         )
         started, stopped_at = time.monotonic(), None
-        while not self._is_closed and (stopped_at is None or time.monotonic() < stopped_at + GRACE_SECONDS):
+        # An answer may be waiting behind news that was slow to store.
+        while not self._is_closed and (
+            stopped_at is None or time.monotonic() < stopped_at + GRACE_SECONDS or process.has_spoken()
+        ):
             match process.receive(POLL_SECONDS):
                 case "compiling", _:
                     self._is_compiling = True

@@ -87,6 +87,10 @@ class WorkerProcess:
             raise WorkerLostError(f"it was silent for {self._hang_seconds:g} s")
         return "alive", None
 
+    def has_spoken(self) -> bool:
+        """Whether a message is waiting."""
+        return self._pipe.poll()
+
     def end(self) -> None:
         """Kills the process."""
         self.process.kill()

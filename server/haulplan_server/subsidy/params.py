@@ -96,6 +96,8 @@ class SlopeParams:
     """Steps to find the goal's edge..."""
     edge: float = 0.008
     """...to within this share."""
+    economies: tuple[float, ...] = (0.85, 0.7, 0.55, 0.4, 0.25)
+    """Shares of a finished scheme's distance from the market fee, tried for as long as less buys the same."""
     start_overspend: float = 1.25
     """A descent may start from a scheme that costs so many times the budget..."""
     least_start_cut: float = 0.02
@@ -120,8 +122,6 @@ class SeasonParams:
     """A budget or target is aimed at with this much to spare."""
     corrections: int = 2
     """Times that a scheme is aimed again, when its integer plans miss the goal."""
-    economies: int = 4
-    """On small days, steps of a bisection for the least money that buys the same cut."""
     fold_widening: float = 1.2
     """Intervals from cross-validation are this much wider, since the folds' designs share most of their days."""
     baseline_end: float = 0.25

@@ -64,8 +64,17 @@ class Descent:
                 merit = self._merit(best.figures)
                 self._price = merit.per_money / merit.per_pollution
             self._meet_goal(best)
-        if not self.seen:
-            return start
+            self._economise()
+        return self._postable(self._best().values) if self.seen else start
+
+    def _economise(self) -> None:
+        """Where pollution is flat, the search for a budget's edge would spend money on nothing."""
+        anchor, full = self._postable(self._space.market), self._best().values
+        for share in SLOPES.economies if self._goal.budget < math.inf else ():
+            if self._estimate(anchor + share * (full - anchor)) is not self._best():
+                return
+
+    def _best(self) -> Response:
         goal, market = self._goal, self._market
 
         def rank(response: Response) -> tuple[float, ...]:
@@ -74,7 +83,7 @@ class Descent:
                 objectives = objectives + np.array([self._least_price * objectives[1], 0])
             return goal.rank(objectives, goal.objectives(market, market))
 
-        return self._postable(min(self.seen, key=rank).values)
+        return min(self.seen, key=rank)
 
     def _postable(self, values: Floats) -> Floats:
         return np.where(self._is_free, self._space.posted(values), 0)

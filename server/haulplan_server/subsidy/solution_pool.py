@@ -101,8 +101,10 @@ class SolutionPool:
         own = self.own_plan(candidate)
         if self._answer(candidate.rates) == candidate.own:
             return own
+        better = self.best_known(candidate.rates)
         own.trucks.clear()
-        own.trucks.extend(self.best_known(candidate.rates).trucks)
+        own.trucks.extend(better.trucks)
+        own.found_by = better.found_by
         return reaudited(self.tariff, candidate.rates, own)
 
     def _answer(self, rates: Floats) -> int:
@@ -118,5 +120,6 @@ def reaudited(tariff: Tariff, rates: Floats, solved: v1.Plan) -> v1.Plan:
     plan.objective_bound = max(solved.objective_bound, profit)
     plan.gap = relative_gap(profit, plan.objective_bound)
     plan.stop_reason, plan.solve_seconds = solved.stop_reason, solved.solve_seconds
+    plan.found_by, plan.proved_by = solved.found_by, solved.proved_by
     plan.warnings.extend(checked.findings)
     return plan

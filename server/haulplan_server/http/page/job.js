@@ -63,7 +63,11 @@ export async function jobPage(main, signal, id) {
         point.scrollIntoView({ block: "nearest" });
       });
       Object.assign(circle, { tabIndex: 0, role: "button", ariaLabel: circle.textContent, onclick: choose });
-      circle.onkeydown = (event) => ["Enter", " "].includes(event.key) && (event.preventDefault(), choose());
+      circle.addEventListener("keydown", (event) => {
+        if (!["Enter", " "].includes(event.key)) return;
+        event.preventDefault();
+        choose();
+      });
     }
     if (circles.length > 0) {
       circles[0].ownerSVGElement.role = "group";

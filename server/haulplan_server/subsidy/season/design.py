@@ -155,23 +155,6 @@ class SeasonDesigner:
         self._confirm([fit.name for fit in fits[: len(aims)]], self._until(1))
         for n, aim in enumerate(aims):
             self._correct(f"best {n}", aim)
-        self._economise()
-
-    def _economise(self) -> None:
-        """Where plans move in jumps, less money may buy the same. The folds' schemes then shrink as much."""
-        space, deadline = self._space, self._until(SEASON.tracing_end)
-        if (chosen := self._favourite(self._front())) is None or not all(map(noise.is_small, space.days)):
-            return
-        full, enough, too_little = self._schemes[chosen], 1.0, 0.0
-        for trial in range(SEASON.economies if chosen.startswith("best") else 0):
-            share, name = (enough + too_little) / 2, f"{chosen} trimmed {trial}"
-            self._schemes.setdefault(name, space.posted(space.market + share * (full - space.market)))
-            self._confirm([name], deadline)
-            if not self._is_confirmed(name):
-                break
-            enough, too_little = (share, too_little) if self._favourite(self._front()) == name else (enough, share)
-        for name in [name for name in self._schemes if name.startswith("fold") and name.count(" ") == 2]:
-            self._schemes[f"{name} posted"] = space.posted(space.market + enough * (self._schemes[name] - space.market))
 
     def _correct(self, name: str, aim: Goal) -> None:
         """Aims again where the integer plans pass the budget, miss the target or cost a carrier too much."""
@@ -210,9 +193,7 @@ class SeasonDesigner:
         return [
             (self._space.scheme(self._schemes[name]), day)
             for fold, days in enumerate(self._folds())
-            for name in [each for each in (f"fold {fold} {way}", f"fold {fold} {way} posted") if each in self._schemes][
-                -1:
-            ]
+            if (name := f"fold {fold} {way}") in self._schemes
             for day in days
         ]
 
