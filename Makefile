@@ -25,7 +25,7 @@ demo: $(INSTALLED)
 	$(BIN)/haulplan report build/design.json --out build/report.html
 
 test: $(DEVELOPING)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(DEVELOPING)
 	$(BIN)/ruff check .

@@ -56,8 +56,8 @@ def routed(scenario: v1.Scenario, seconds: float, seed: int) -> v1.Plan:
     instance, (fleet,) = Instance(scenario), scenario.fleets
     drive = np.ceil(instance.km / scenario.travel.speed_kmh / instance.hours_per_interval - 1e-9).astype(int)
     facilities = np.flatnonzero(instance.kinds == PROCESSING)
-    loads = [
-        n
+    loads: list[int] = [
+        int(n)
         for n in np.flatnonzero(instance.kinds == PRODUCTION)
         for _ in range(math.ceil(scenario.sites[n].tonnes / fleet.payload_tonnes))
     ]
@@ -85,9 +85,9 @@ def routed(scenario: v1.Scenario, seconds: float, seed: int) -> v1.Plan:
     plan = v1.Plan()
     for number, route in enumerate(model.solve(MaxRuntime(seconds), seed=seed, display=False).best.routes()):
         sources = [loads[each.idx] for each in route if each.is_client()]
-        truck, here, now = plan.trucks.add(id=str(number), fleet_id=fleet.id), int(depot), 0
+        truck, last, now = plan.trucks.add(id=str(number), fleet_id=fleet.id), int(depot), 0
         for source, following in itertools.pairwise([*map(int, sources), depot]):
-            for site in map(int, (source, by_way_of[source, following])):
-                truck.stops.add(site_id=scenario.sites[site].id, arrival_interval=now + drive[here, site])
-                here, now = site, now + drive[here, site] + 1
+            for stop in (source, int(by_way_of[source, following])):
+                truck.stops.add(site_id=scenario.sites[stop].id, arrival_interval=now + drive[last, stop])
+                last, now = stop, now + drive[last, stop] + 1
     return plan

@@ -43,8 +43,8 @@ def test_the_samples_run(page, tmp_path, grpc_server, client, saved):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_every_link_leads_somewhere(page):
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", page.read_text())):
-        assert (linked := page.parent / target).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower()
+        assert (linked := page.parent / (target or page.name)).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in linked.read_text().lower().replace("'", "")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if CODE_LINK.search(page.read_text())], ids=lambda p: p.name)

@@ -56,9 +56,10 @@ def _what_it_buys(result: v1.Design | v1.Evaluation, outcome: v1.Outcome) -> tup
     figures, scenario, before, after = outcome.indicators, result.scenario, result.baseline.totals, outcome.plan.totals
     sentences = []
     if figures.subsidy or figures.pollution_reduction:
+        electric = f", and electric trucks at work from {before.electric_trucks} to {after.electric_trucks}"
         sentences.append(
-            f"Pollution goes from {before.pollution:,.0f} to {after.pollution:,.0f} a day, and electric trucks "
-            f"at work from {before.electric_trucks} to {after.electric_trucks}. The carrier's profit "
+            f"Pollution goes from {before.pollution:,.0f} to {after.pollution:,.0f} a day"
+            f"{electric * bool(before.electric_trucks or after.electric_trucks)}. The carrier's profit "
             f"{'rises' if figures.profit_change >= 0 else 'falls'} by {money(abs(figures.profit_change), scenario)}."
         )
     is_cleaner = figures.pollution_reduction > figures.noise and not figures.leaves_more_waste
@@ -75,7 +76,10 @@ def _what_it_buys(result: v1.Design | v1.Evaluation, outcome: v1.Outcome) -> tup
             f"Range is not enforced, and {beyond:,} of {counted(after.electric_trucks, 'electric tour')} could not be "
             "driven. Set rules.enforce_range before relying on these figures."
         )
-    proof = f"The carrier's plan is proven to be within {figures.plan_gap:.2%} of the most profitable."
+    proof = (
+        "The carrier's plan is proven to be "
+        f"{f'within {figures.plan_gap:.2%} of ' * bool(figures.plan_gap)}the most profitable."
+    )
     if figures.HasField("worst_case_pollution"):
         proof += f" No plan as profitable pollutes more than {math.ceil(figures.worst_case_pollution):,}."
     sentences.append(proof)

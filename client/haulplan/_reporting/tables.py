@@ -125,7 +125,7 @@ def front_table(result: v1.Design | v1.Season, title: str) -> Table:
 def levers_table(result: v1.Design | v1.Season) -> Table:
     """Gate fees alone against the added levers, if the design had those."""
     sides = [
-        ("Gate fees alone", result.gate_fees_alone.indicators),
+        ("Gate fees alone, the best found", result.gate_fees_alone.indicators),
         ("With the charges", result.recommended.indicators),
     ]
     return outcomes_table("What the charges add", sides * result.HasField("gate_fees_alone"), result.scenario)

@@ -32,6 +32,8 @@ class HttpServer:
             raise StartError(
                 f"Cannot listen on {settings.http_address}: {cause.strerror}. Give another --http-address."
             ) from cause
+        # asyncio sets this only on sockets of its own. Without it, each answer waits 40 ms for an acknowledgement.
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self.port: int = self._socket.getsockname()[1]
         shown = "localhost" if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
         self.url = f"http{'s' * bool(settings.tls_cert)}://{shown}:{self.port}/"

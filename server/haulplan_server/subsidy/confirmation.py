@@ -1,6 +1,7 @@
 """Turns the best point of a front into a recommendation that holds."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,13 +13,16 @@ from haulplan_server.subsidy.pattern_search import trim
 from haulplan_server.subsidy.solution_pool import Candidate
 
 
-def favourite(candidates: Sequence[Candidate], follower: Follower) -> Candidate:
-    """The candidate that best meets the goal; the baseline unless that is cleaner by more than chance."""
-    baseline = follower.pool.baseline
+def favourite(candidates: Sequence[Candidate], follower: Follower, *, leeway: float = 1) -> Candidate:
+    """The candidate that best meets the goal; the baseline unless that is cleaner by more than chance.
+
+    One that is only for comparison may cost `leeway` times the budget.
+    """
+    baseline, goal = follower.pool.baseline, replace(follower.goal, budget=leeway * follower.goal.budget)
     objectives = {candidate: follower.objectives(candidate) for candidate in (baseline, *candidates)}
     market = objectives[baseline]
     cleaner = [each for each in candidates if objectives[each][0] < market[0] * (1 - follower.plan_noise)]
-    return min([baseline, *cleaner], key=lambda candidate: follower.goal.rank(objectives[candidate], market))
+    return min([baseline, *cleaner], key=lambda candidate: goal.rank(objectives[candidate], market))
 
 
 def confirm(follower: Follower, deadline: Deadline) -> None:

@@ -21,7 +21,7 @@ from haulplan_server.subsidy.follower import Follower
 from haulplan_server.subsidy.goal import UNKNOWN
 from haulplan_server.subsidy.indicators import add_worst_case, indicators
 from haulplan_server.subsidy.optimisers.mopso import Swarm
-from haulplan_server.subsidy.params import ENDS, FRONT
+from haulplan_server.subsidy.params import ENDS, FRONT, SLOPES
 from haulplan_server.subsidy.progress import ProgressReporter
 from haulplan_server.subsidy.refinement import refined_schemes
 from haulplan_server.subsidy.selection import Selection
@@ -116,7 +116,9 @@ class Designer:
     def _search(self) -> Swarm:
         self._enter(Phase.PHASE_SEARCHING)
         space, parameters, follower = self.space, self.settings.swarm, self.follower
-        deadline = self._until(ENDS.paper_search if self.settings.is_paper else ENDS.search)
+        deadline = self._until(
+            ENDS.paper_search if self.settings.is_paper else ENDS.search if follower.is_small else ENDS.scouting
+        )
         seeds = np.vstack([*self.hints[: parameters.particles // 3], space.seeds(parameters.particles // 2 + 1)])
         swarm = Swarm(
             parameters, space.lowest, space.highest, seeds[: 0 if self.settings.is_paper else None], self.settings.seed
@@ -188,7 +190,7 @@ class Designer:
         )
         if self.space.has_charges:
             plain = [each for each in pool.candidates if not each.values[~self.space.is_fee].any()]
-            design.gate_fees_alone.CopyFrom(self._outcome(favourite(plain, follower)))
+            design.gate_fees_alone.CopyFrom(self._outcome(favourite(plain, follower, leeway=SLOPES.start_overspend)))
         figures = design.recommended.indicators
         add_worst_case(figures, figures.pollution if chosen.is_settled else self._worst_case(chosen))
         design.verdict, design.statement = (

@@ -9,6 +9,8 @@ class PhaseEnds:
 
     baseline: float = 0.25
     search: float = 0.45
+    scouting: float = 0.3
+    """Where slopes finish the schemes, they make better use of the time than the swarm."""
     refinement: float = 0.68
     filling: float = 0.78
     paper_search: float = 0.82
@@ -80,6 +82,8 @@ class SlopeParams:
     """The lengths of the runs of L-BFGS-B. The price on subsidy is corrected after each."""
     short_evaluations: tuple[int, ...] = (5,)
     """The same for the other points of a front."""
+    levers_per_evaluation: int = 2
+    """For one day, a run has at least one evaluation for so many levers."""
     first_step: float = 0.15
     """A share of each lever's range."""
     worth_of_all_money: float = 0.04

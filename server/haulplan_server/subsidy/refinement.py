@@ -41,7 +41,8 @@ def refined_schemes(follower: Follower, archived: Floats, deadline: Deadline) ->
         return found
 
     aims = [(aim, False) for aim in aims_of(goal)] + [(aims_of(goal)[0], True)] * space.has_charges
-    finished = descents(aims, [start_for(aim, fees_alone=alone) for aim, alone in aims], SLOPES.evaluations)
+    lengths = tuple(max(length, space.size // SLOPES.levers_per_evaluation) for length in SLOPES.evaluations)
+    finished = descents(aims, [start_for(aim, fees_alone=alone) for aim, alone in aims], lengths)
     # Plans miss their estimates a little, so the goal is also aimed at with some to spare.
     spare = [(aim.with_margin(PATTERN.margin), False) for aim in aims_of(goal) if aim != Goal()]
     finished += descents(spare, finished[: len(spare)], ())
