@@ -7,6 +7,7 @@ import os
 import signal
 import sys
 import threading
+import warnings
 import webbrowser
 from typing import Any
 
@@ -65,6 +66,8 @@ async def _run(settings: Settings, *, embedded: bool, browser: bool) -> None:
 
 def _configure_logging(settings: Settings) -> None:
     is_json = settings.log_format == "json"
+    # Python would print its warnings between the lines of JSON.
+    warnings.showwarning = lambda message, *_, **__: structlog.get_logger().warning("python", message=str(message))
     structlog.configure(
         processors=[
             structlog.contextvars.merge_contextvars,

@@ -80,8 +80,8 @@ def test_scip_alone_agrees(seed):
 
 
 def test_the_random_days_are_a_mix_of_possible_and_impossible():
-    possible = [solve(tasks.plan(days.random_day(seed), gap=1)) is not None for seed in range(20)]
-    assert 10 <= sum(possible) <= 19
+    possible = [solve(tasks.plan(days.random_day(seed), gap=1)) is not None for seed in range(60)]
+    assert 30 <= sum(possible) <= 55
 
 
 def optimal_day_and_time(seed):

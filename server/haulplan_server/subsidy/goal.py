@@ -51,7 +51,7 @@ class Goal:
     def rank(self, objectives: Floats, market: Floats) -> tuple[float, ...]:
         """Lower is better."""
         pollution, subsidy = objectives[0], objectives[1] - market[1]
-        overspend = max(0, subsidy - self.budget - 1e-6)
+        overspend = subsidy - self.budget if subsidy > self.budget + 1e-6 else 0
         if self.target is None:
             return overspend, pollution, subsidy
         return overspend, max(0, pollution - (1 - self.target) * market[0] - 1e-6), subsidy, pollution
